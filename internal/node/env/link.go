@@ -1,0 +1,52 @@
+package env
+
+import (
+	"net/netip"
+)
+
+// A LinkID is the driver's number for a link.
+type LinkID uint8
+
+// An Addr is a station on a link: a MAC address, or an IP address and port. The core only compares
+// them. The zero Addr is everyone on the link.
+type Addr [18]byte
+
+// MAC returns the Addr of an Ethernet station.
+func MAC(mac [6]byte) (a Addr) {
+	copy(a[:], mac[:])
+	return a
+}
+
+// UDP returns the Addr of a station on a UDP link.
+func UDP(station netip.AddrPort) (a Addr) {
+	ip := station.Addr().As16()
+	copy(a[:], ip[:])
+	a[16], a[17] = byte(station.Port()>>8), byte(station.Port())
+	return a
+}
+
+// MAC reverses the function of that name.
+func (a Addr) MAC() [6]byte { return [6]byte(a[:]) }
+
+// UDP reverses the function of that name.
+func (a Addr) UDP() netip.AddrPort {
+	return netip.AddrPortFrom(netip.AddrFrom16([16]byte(a[:])).Unmap(), uint16(a[16])<<8|uint16(a[17]))
+}
+
+// IsBroadcast reports whether a is everyone.
+func (a Addr) IsBroadcast() bool { return a == Addr{} }
+
+// A Link is a working interface.
+type Link struct {
+	ID          LinkID
+	Name        string
+	MTU         int  // the largest frame, without the Ethernet or UDP header
+	Addr        Addr // our own
+	Directional bool // for unicast to friends only
+}
+
+// A Frame is on its way out. The caller owns Data.
+type Frame struct {
+	To   Addr
+	Data []byte
+}
