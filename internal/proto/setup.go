@@ -1,0 +1,98 @@
+package proto
+
+import (
+	"racsd/internal/identity"
+	"racsd/internal/wire"
+)
+
+// A SetupForm is the first byte of a SETUP message.
+type SetupForm uint8
+
+// The forms of SETUP. The first three are not sealed.
+const (
+	FormInitiate SetupForm = iota + 1
+	FormRespond
+	FormCookie
+	FormConfirm // nothing more: the first frame under a new link key
+	FormProbe   // nothing more: sent on the directional interface
+	FormProbeAnswer
+	FormWayBack
+	FormPathRequest
+	FormPathReply
+)
+
+// FormOf returns the first byte of a message that has several forms, or 0 if it is empty.
+func FormOf[Form ~uint8](body []byte) Form {
+	if len(body) == 0 {
+		return 0
+	}
+	return Form(body[0])
+}
+
+// A Cookie shows that a stranger can receive at the address it sends from.
+type Cookie [8]byte
+
+// A Handshake is one of the three unsealed forms of SETUP.
+type Handshake struct {
+	Form      SetupForm
+	From      identity.Key
+	To        identity.ShortID
+	Broadcast bool // it was sent so, and the answer should be too
+	Cookie    Cookie
+	Noise     []byte // empty in FormCookie
+}
+
+// Encode returns the message's body.
+func (m Handshake) Encode() []byte {
+	w := wire.Writer{}.U8(uint8(m.Form)).Bytes(m.From[:]).U64(uint64(m.To))
+	return w.Bool(m.Broadcast).Bytes(m.Cookie[:]).Bytes(m.Noise)
+}
+
+// DecodeHandshake reverses Encode.
+func DecodeHandshake(b []byte) (Handshake, error) {
+	r := wire.NewReader(b)
+	m := Handshake{Form: SetupForm(r.U8()), From: readKey(&r), To: readShort(&r), Broadcast: r.Bool()}
+	r.Fill(m.Cookie[:])
+	m.Noise = r.Rest()
+	r.Require(m.Form >= FormInitiate && m.Form <= FormCookie)
+	return m, r.End()
+}
+
+// A Greeting is the payload of both messages of a link handshake.
+type Greeting struct {
+	Boot    Boot
+	Session uint16 // the number that frames to its sender must carry
+	MTU     uint16
+}
+
+// Encode returns the payload.
+func (m Greeting) Encode() []byte { return wire.Writer{}.U64(uint64(m.Boot)).U16(m.Session).U16(m.MTU) }
+
+// DecodeGreeting reverses Encode.
+func DecodeGreeting(b []byte) (Greeting, error) {
+	r := wire.NewReader(b)
+	m := Greeting{Boot(r.U64()), r.U16(), r.U16()}
+	r.Require(m.MTU >= MinFrame)
+	return m, r.End()
+}
+
+// A WayBack tells the far end of a one-way link which witnesses its search came through.
+type WayBack struct{ Route []identity.ShortID }
+
+// Encode returns the message's body.
+func (m WayBack) Encode() []byte {
+	return appendList(wire.Writer{}.U8(uint8(FormWayBack)), m.Route, appendShort)
+}
+
+// DecodeWayBack reverses Encode.
+func DecodeWayBack(b []byte) (WayBack, error) {
+	r := openForm(b, FormWayBack)
+	m := WayBack{readList(&r, MaxHops-1, readShort)}
+	return m, r.End()
+}
+
+func openForm[Form ~uint8](b []byte, form Form) wire.Reader {
+	r := wire.NewReader(b)
+	r.Require(r.U8() == uint8(form))
+	return r
+}
