@@ -1,6 +1,7 @@
 package control
 
 import (
+	"maps"
 	"net/netip"
 
 	"racsd/internal/identity"
@@ -48,6 +49,16 @@ type Target struct {
 type Status struct {
 	view.Summary
 	Facts
+}
+
+// AllDrops counts the core's drops and the daemon's together, by reason.
+func (s Status) AllDrops() map[string]uint64 {
+	all := map[string]uint64{}
+	maps.Copy(all, s.Counters.Drops)
+	for reason, n := range s.Drops {
+		all[reason] += n
+	}
+	return all
 }
 
 // A Snapshot is every table at one instant.
