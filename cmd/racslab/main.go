@@ -10,8 +10,10 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
+
+	"racsd/internal/lab/testbed"
+	"racsd/internal/version"
 )
 
 // A command is one subcommand. One without a summary is left out of the help.
@@ -24,9 +26,6 @@ type command struct {
 var commands = []command{
 	{"version", runVersion, "print the version"},
 }
-
-// version is set by release builds, with -ldflags "-X main.version=...".
-var version string
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -57,6 +56,9 @@ func run(ctx context.Context, args []string) (exitCode int) {
 }
 
 func report(ctx context.Context, name string, err error) (exitCode int) {
+	if exit, ok := errors.AsType[testbed.ExitError](err); ok {
+		return int(exit)
+	}
 	switch {
 	case err == nil, errors.Is(err, flag.ErrHelp):
 		return 0
@@ -79,10 +81,6 @@ func usage(w io.Writer) {
 }
 
 func runVersion(context.Context, []string) error {
-	built := version
-	if info, ok := debug.ReadBuildInfo(); ok && built == "" {
-		built = info.Main.Version
-	}
-	_, err := fmt.Println("racslab", built)
+	_, err := fmt.Println("racslab", version.Version)
 	return err
 }

@@ -1,0 +1,92 @@
+package testbed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// A Plug is one end of a cable.
+type Plug struct {
+	Host      *Host
+	Interface string
+	Address   string // such as "192.0.2.1/24"; may be empty
+}
+
+// Cable joins two hosts by Ethernet: a LAN, an uplink, or the wire between two islands.
+func Cable(a, b Plug) error {
+	veth := netlink.NewVeth(netlink.NewLinkAttrs())
+	veth.Name, veth.PeerName, veth.PeerNamespace = a.Interface, b.Interface, netlink.NsFd(b.Host.namespace)
+	if err := a.Host.Netlink.LinkAdd(veth); err != nil {
+		return fmt.Errorf("cable from %s to %s: %w", a.Host.Name, b.Host.Name, err)
+	}
+	return errors.Join(a.connect(), b.connect(), a.awaitCarrier(), b.awaitCarrier())
+}
+
+func (p Plug) connect() error {
+	if p.Address != "" {
+		if err := p.Host.AddAddress(p.Interface, p.Address); err != nil {
+			return err
+		}
+	}
+	return p.Host.Up(p.Interface)
+}
+
+// awaitCarrier waits for the kernel, which starts an interface a moment after it is set up.
+func (p Plug) awaitCarrier() error {
+	return Await(context.Background(), 5*time.Second, func() error {
+		return p.Host.change(p.Interface, func(link netlink.Link) error {
+			if link.Attrs().OperState != netlink.OperUp {
+				return errors.New("no carrier")
+			}
+			return nil
+		})
+	})
+}
+
+// Masquerade makes the host a NAT router for the IPv4 that leaves by its uplink.
+func (h *Host) Masquerade(uplink string) error {
+	rules := h.firewall()
+	table := rules.AddTable(&nftables.Table{Name: "lab", Family: nftables.TableFamilyIPv4})
+	chain := rules.AddChain(&nftables.Chain{
+		Name: "nat", Table: table, Type: nftables.ChainTypeNAT,
+		Hooknum: nftables.ChainHookPostrouting, Priority: nftables.ChainPriorityNATSource,
+	})
+	rules.AddRule(&nftables.Rule{Table: table, Chain: chain, Exprs: append(matchInterface(expr.MetaKeyOIFNAME, uplink), &expr.Masq{})})
+	return errors.Join(rules.Flush(), h.Forward())
+}
+
+// DiscardTransit makes the host's kernel drop every IP packet that it would forward, or stop that.
+func (h *Host) DiscardTransit(discard bool) error {
+	policy := nftables.ChainPolicyAccept
+	if discard {
+		policy = nftables.ChainPolicyDrop
+	}
+	rules := h.firewall()
+	rules.AddChain(&nftables.Chain{
+		Name: "transit", Table: rules.AddTable(&nftables.Table{Name: "lab", Family: nftables.TableFamilyINet}),
+		Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookForward, Priority: nftables.ChainPriorityFilter, Policy: &policy,
+	})
+	return rules.Flush()
+}
+
+func (h *Host) firewall() *nftables.Conn { return &nftables.Conn{NetNS: int(h.namespace)} }
+
+func matchInterface(key expr.MetaKey, name string) []expr.Any {
+	return []expr.Any{
+		&expr.Meta{Key: key, Register: unix.NFT_REG_1},
+		&expr.Cmp{Op: expr.CmpOpEq, Register: unix.NFT_REG_1, Data: paddedName(name)},
+	}
+}
+
+func paddedName(name string) []byte {
+	padded := make([]byte, unix.IFNAMSIZ)
+	copy(padded, name)
+	return padded
+}
