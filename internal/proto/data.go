@@ -58,6 +58,7 @@ type Progress struct {
 	Path    PathID
 	Highest uint32        // the highest sequence number received
 	Count   uint32        // how many were received in all
+	Packets uint32        // how many of those held IP packets
 	Recent  uint64        // bit i: Highest − i was received
 	Delay   time.Duration // since Highest arrived
 	Uplink  bool          // if the sender is a gateway, its way out works
@@ -65,18 +66,18 @@ type Progress struct {
 }
 
 // ProgressSize is the length of an encoded Progress.
-const ProgressSize = 38
+const ProgressSize = 42
 
 // Append encodes the acknowledgement.
 func (m Progress) Append(w wire.Writer) wire.Writer {
-	w = w.U8(uint8(FormProgress)).U64(uint64(m.Path)).U32(m.Highest).U32(m.Count).U64(m.Recent)
+	w = w.U8(uint8(FormProgress)).U64(uint64(m.Path)).U32(m.Highest).U32(m.Count).U32(m.Packets).U64(m.Recent)
 	return appendSpan(w, m.Delay).Bool(m.Uplink).U64(m.Tag)
 }
 
 // DecodeProgress reverses Append.
 func DecodeProgress(b []byte) (Progress, error) {
 	r := openForm(b, FormProgress)
-	m := Progress{PathID(r.U64()), r.U32(), r.U32(), r.U64(), readSpan(&r), r.Bool(), r.U64()}
+	m := Progress{PathID(r.U64()), r.U32(), r.U32(), r.U32(), r.U64(), readSpan(&r), r.Bool(), r.U64()}
 	return m, r.End()
 }
 

@@ -48,7 +48,11 @@ func (m Request) Encode() []byte {
 	target := m.Target.As16()
 	w := m.append(m.begin().U32(m.Number)).Bytes(target[:]).U8(uint8(m.Effort)).Count(m.HopLimit)
 	return appendList(w, m.Avoid, func(a Avoid, w wire.Writer) wire.Writer {
-		return w.U64(uint64(a.From)).U64(uint64(a.To)).U8(uint8(a.Cost))
+		w = w.U64(uint64(a.To)).U8(uint8(a.Cost)).Bool(a.From != 0)
+		if a.From != 0 {
+			w = w.U64(uint64(a.From))
+		}
+		return w
 	}).Blob(m.Question)
 }
 
@@ -59,10 +63,19 @@ func DecodeRequest(statement []byte) (Request, error) {
 	var target [16]byte
 	r.Fill(target[:])
 	m.Target, m.Effort, m.HopLimit = netip.AddrFrom16(target), Effort(r.Count(int(FloodReply))), r.Count(MaxHops)
-	m.Avoid = readList(&r, MaxAvoid, func(r *wire.Reader) Avoid { return Avoid{readShort(r), readShort(r), Cost(r.U8())} })
+	m.Avoid = readList(&r, MaxAvoid, readAvoid)
 	m.Question = r.Blob()
 	r.Require(len(m.Question) <= MaxQuestion)
 	return m, r.End()
+}
+
+func readAvoid(r *wire.Reader) Avoid {
+	a := Avoid{To: readShort(r), Cost: Cost(r.U8())}
+	if r.Bool() {
+		a.From = readShort(r)
+		r.Require(a.From != 0)
+	}
+	return a
 }
 
 // A Step is a node that a flood has passed, and the cost of the link by which it came.

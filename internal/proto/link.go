@@ -1,6 +1,8 @@
 package proto
 
 import (
+	"time"
+
 	"racsd/internal/identity"
 	"racsd/internal/wire"
 )
@@ -51,8 +53,9 @@ const Window = 512
 
 // A HopAck acknowledges a link's stream, cumulatively and selectively.
 type HopAck struct {
-	Next  uint32 // every earlier frame arrived or was given up by its sender
-	Later []byte // bit i (from the low end of byte 0) says that frame Next + i arrived
+	Next  uint32        // every earlier frame arrived or was given up by its sender
+	Delay time.Duration // since the newest frame arrived, in whole microseconds
+	Later []byte        // bit i (from the low end of byte 0) says that frame Next + i arrived
 }
 
 // Has reports whether the acknowledgement covers seq.
@@ -62,12 +65,14 @@ func (a HopAck) Has(seq uint32) bool {
 }
 
 // Append encodes the acknowledgement.
-func (a HopAck) Append(w wire.Writer) wire.Writer { return w.U32(a.Next).Bytes(a.Later) }
+func (a HopAck) Append(w wire.Writer) wire.Writer {
+	return w.U32(a.Next).U16(uint16(min(a.Delay.Microseconds(), 1<<16-1))).Bytes(a.Later)
+}
 
 // DecodeHopAck reverses Append.
 func DecodeHopAck(b []byte) (HopAck, error) {
 	r := wire.NewReader(b)
-	a := HopAck{Next: r.U32(), Later: r.Rest()}
+	a := HopAck{Next: r.U32(), Delay: time.Duration(r.U16()) * time.Microsecond, Later: r.Rest()}
 	r.Require(len(a.Later) <= Window/8)
 	return a, r.End()
 }

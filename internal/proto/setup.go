@@ -32,26 +32,36 @@ func FormOf[Form ~uint8](body []byte) Form {
 // A Cookie shows that a stranger can receive at the address it sends from.
 type Cookie [8]byte
 
+// A Way is a means of getting a frame to a neighbour.
+type Way uint8
+
+// The ways.
+const (
+	Unicast   Way = iota
+	Broadcast     // needs no link-layer acknowledgement, so it crosses a one-way link
+	Witnessed     // inside a WITNESS, back round a one-way link
+)
+
 // A Handshake is one of the three unsealed forms of SETUP.
 type Handshake struct {
-	Form      SetupForm
-	From      identity.Key
-	To        identity.ShortID
-	Broadcast bool // it was sent so, and the answer should be too
-	Cookie    Cookie
-	Noise     []byte // empty in FormCookie
+	Form   SetupForm
+	From   identity.Key
+	To     identity.ShortID
+	Way    Way // how the first message was sent; the answer repeats it
+	Cookie Cookie
+	Noise  []byte // empty in FormCookie
 }
 
 // Encode returns the message's body.
 func (m Handshake) Encode() []byte {
 	w := wire.Writer{}.U8(uint8(m.Form)).Bytes(m.From[:]).U64(uint64(m.To))
-	return w.Bool(m.Broadcast).Bytes(m.Cookie[:]).Bytes(m.Noise)
+	return w.U8(uint8(m.Way)).Bytes(m.Cookie[:]).Bytes(m.Noise)
 }
 
 // DecodeHandshake reverses Encode.
 func DecodeHandshake(b []byte) (Handshake, error) {
 	r := wire.NewReader(b)
-	m := Handshake{Form: SetupForm(r.U8()), From: readKey(&r), To: readShort(&r), Broadcast: r.Bool()}
+	m := Handshake{Form: SetupForm(r.U8()), From: readKey(&r), To: readShort(&r), Way: Way(r.Count(int(Witnessed)))}
 	r.Fill(m.Cookie[:])
 	m.Noise = r.Rest()
 	r.Require(m.Form >= FormInitiate && m.Form <= FormCookie)

@@ -1,0 +1,211 @@
+// Package hop carries frames over one link under one pair of keys: it seals them, sends each at
+// most three times (§3), acknowledges them in bulk, and hands them on in order.
+package hop
+
+import (
+	"math"
+	"time"
+
+	"golang.zx2c4.com/wireguard/replay"
+
+	"racsd/internal/identity"
+	"racsd/internal/node/env"
+	"racsd/internal/proto"
+)
+
+// An Owner is told what happens in a session.
+type Owner interface {
+	// Deliver takes a whole message. body is valid only during the call.
+	Deliver(s *Session, code proto.Code, body []byte)
+	// Wake says that the session has a frame to send.
+	Wake()
+	// Outcome says whether one transmission was acknowledged.
+	Outcome(acknowledged bool)
+	// Unanswered says that a frame was sent three times and nothing like it was acknowledged since.
+	Unanswered()
+}
+
+// A Session is one end of a link's stream.
+type Session struct {
+	env   *env.Env
+	owner Owner
+
+	remote        uint16 // the peer's number for the session
+	mtu           int
+	sendKey       identity.TagKey
+	receiveKey    identity.TagKey
+	out           sender
+	in            receiver
+	datagrams     uint32
+	seenDatagrams replay.Filter
+	message       uint16
+	assembly      proto.Assembly
+	closed        bool
+}
+
+// New starts a session with the keys of a handshake.
+func New(e *env.Env, owner Owner, keys identity.Agreement, remote uint16, mtu int) *Session {
+	s := &Session{
+		env: e, owner: owner, remote: remote, mtu: mtu,
+		sendKey: keys.Send.TagKey(), receiveKey: keys.Receive.TagKey(),
+	}
+	s.out.init(e, owner)
+	s.in.init(e, owner.Wake, s.deliver)
+	return s
+}
+
+// Close frees all that the session holds. It does nothing afterwards.
+func (s *Session) Close() {
+	s.closed = true
+	s.out.close()
+	s.in.close()
+}
+
+// SetMTU changes the size of the frames made from now on.
+func (s *Session) SetMTU(mtu int) { s.mtu = mtu }
+
+// Room is the longest body that one frame holds.
+func (s *Session) Room(code proto.Code) int {
+	return s.mtu - proto.HeaderSize - proto.SealSize - proto.Header{Code: code}.TagSize()
+}
+
+// Worn reports that the counters are half used, so that it is time for new keys.
+func (s *Session) Worn() bool { return max(s.out.next, s.datagrams) > math.MaxUint32/2 }
+
+// RTT is the smoothed round trip, or 0.
+func (s *Session) RTT() time.Duration { return s.out.rtt.Smoothed }
+
+// Timeout is how long the first try of a frame waits for its acknowledgement.
+func (s *Session) Timeout() time.Duration { return s.out.timeout(1) }
+
+// Ready reports whether a frame given to the session now could leave at once.
+func (s *Session) Ready() bool { return !s.closed && s.out.waiting.Len() == 0 && s.out.hasRoom() }
+
+// Busy reports whether Repair or Fresh would return a frame.
+func (s *Session) Busy() bool { return s.in.ackDue || s.out.due > 0 || s.out.canSend() }
+
+// Send queues a message, in pieces if need be.
+func (s *Session) Send(code proto.Code, body []byte) {
+	room := s.Room(code)
+	switch {
+	case s.closed:
+		s.env.Drop(env.DropLinkDown)
+	case !s.env.Check(s.out.waiting.Len()+len(body)/room < maxWaiting, env.DropControlFull):
+	case len(body) <= room:
+		s.out.push(s.env.Buffer(code, body))
+	default:
+		s.message++
+		for piece := range proto.Split(s.message, body, room) {
+			if b := s.env.Buffer(code, nil); b != nil {
+				b.Bytes, b.Piece = piece.Append(b.Bytes), true
+				s.out.push(b)
+			}
+		}
+	}
+}
+
+// SendBuffer is Send without the copy. It takes b over.
+func (s *Session) SendBuffer(b *env.Buffer) {
+	if !s.closed && len(b.Bytes) <= s.Room(b.Code) {
+		s.out.push(b)
+		return
+	}
+	s.Send(b.Code, b.Bytes)
+	s.env.Pool.Free(b)
+}
+
+// Repair writes into dst an acknowledgement or a retransmission, if one is due.
+func (s *Session) Repair(dst []byte) []byte {
+	if s.in.ackDue {
+		var space [6 + proto.Window/8]byte
+		return s.Datagram(dst, proto.CodeHopAck, s.in.appendAck(space[:0]))
+	}
+	return s.stream(dst, s.out.again)
+}
+
+// Fresh writes into dst the next frame that has not been sent yet, if the window has room.
+func (s *Session) Fresh(dst []byte) []byte { return s.stream(dst, s.out.first) }
+
+func (s *Session) stream(dst []byte, next func() (*env.Buffer, uint32)) []byte {
+	b, seq := next()
+	if b == nil {
+		return nil
+	}
+	back := uint8(min(seq-s.out.base, proto.BackUnknown))
+	return s.seal(dst, b.Code, b.Piece, proto.Seal{Session: s.remote, Seq: seq, Back: back}, b.Bytes)
+}
+
+// Datagram writes into dst a frame that is neither acknowledged nor sent again.
+func (s *Session) Datagram(dst []byte, code proto.Code, body []byte) []byte {
+	s.datagrams++
+	return s.seal(dst, code, false, proto.Seal{Session: s.remote, Seq: s.datagrams, Back: proto.BackDatagram}, body)
+}
+
+func (s *Session) seal(dst []byte, code proto.Code, piece bool, seal proto.Seal, body []byte) []byte {
+	h := proto.Header{Code: code, Network: s.env.Tag, Sealed: true, Piece: piece}
+	frame := seal.Append(h.Append(dst[:0], proto.SealSize+len(body)+h.TagSize())).Bytes(body)
+	return s.sendKey.Append(frame, covered(h, seal, frame), h.TagSize())
+}
+
+// covered returns the part of an untagged frame that the link's tag covers. DATA on a path has the
+// source's tag over the rest, and a second pass would double a relay's work.
+func covered(h proto.Header, seal proto.Seal, frame []byte) []byte {
+	if isPathData(h, seal) {
+		return frame[:min(len(frame), proto.HeaderSize+proto.SealSize+proto.DataHeaderSize)]
+	}
+	return frame
+}
+
+func isPathData(h proto.Header, seal proto.Seal) bool {
+	return h.Code == proto.CodeData && !h.Piece && seal.Back != proto.BackDatagram
+}
+
+// A Frame is a sealed frame taken apart.
+type Frame struct {
+	proto.Header
+	proto.Seal
+	Body, Tag, Whole []byte
+}
+
+// Authentic checks a frame's tag, and whether it is one that has not been seen before.
+func (s *Session) Authentic(f *Frame) (authentic, fresh bool) {
+	if !s.receiveKey.Check(covered(f.Header, f.Seal, f.Whole[:len(f.Whole)-len(f.Tag)]), f.Tag) {
+		return false, false
+	}
+	if f.Back == proto.BackDatagram {
+		return true, s.seenDatagrams.ValidateCounter(uint64(f.Seq), math.MaxUint32)
+	}
+	return true, !s.in.has(f.Seq)
+}
+
+// Receive takes a frame that Authentic has passed.
+func (s *Session) Receive(f *Frame, fresh bool) {
+	switch {
+	case s.closed:
+	case f.Back != proto.BackDatagram:
+		s.in.receive(f)
+	case !s.env.Check(fresh, env.DropReplay):
+	case f.Code == proto.CodeHopAck:
+		if ack, err := proto.DecodeHopAck(f.Body); s.env.Decoded(err) {
+			s.out.acknowledge(ack)
+		}
+	default:
+		s.owner.Deliver(s, f.Code, f.Body)
+	}
+}
+
+func (s *Session) deliver(code proto.Code, isPiece bool, body []byte) {
+	if isPiece {
+		piece, err := proto.DecodePiece(body)
+		if !s.env.Decoded(err) {
+			return
+		}
+		var ok bool
+		if body, ok = s.assembly.Add(code, piece); !s.env.Check(ok, env.DropUnexpected) || body == nil {
+			return
+		}
+	}
+	if !s.closed {
+		s.owner.Deliver(s, code, body)
+	}
+}
