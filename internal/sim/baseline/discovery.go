@@ -1,0 +1,90 @@
+package baseline
+
+import (
+	"slices"
+	"time"
+)
+
+const maxHops = 16
+
+// A sighting is what a node has seen of one request.
+type sighting struct {
+	copies  int
+	handled int      // replies sent, or 1 once relayed or refused
+	relayed *message // our copy
+}
+
+// Discovery floods route requests and answers them, as DSR does without replies from caches.
+type discovery struct {
+	router    *router
+	sightings *memory[packetKey, *sighting]
+	rates     map[name]*bucket
+}
+
+func newDiscovery(r *router) *discovery {
+	return &discovery{r, newMemory[packetKey, *sighting](&r.clock, 5*time.Second), map[name]*bucket{}}
+}
+
+func (d *discovery) ask(target name, attempt int) {
+	r := d.router
+	r.radio.post(everyone, &message{
+		kind: request, origin: r.self, target: target, number: r.nextNumber(), attempt: attempt,
+		path: []name{r.self}, names: r.guard.avoided(), proofSize: r.guard.proofSize(request),
+	})
+}
+
+func (d *discovery) hear(from name, m *message) {
+	r := d.router
+	if m.origin == r.self {
+		return
+	}
+	seen, ok := d.sightings.get(m.key())
+	if !ok {
+		seen = new(sighting)
+		d.sightings.put(m.key(), seen)
+	}
+	wanted := 1
+	if m.target == r.self {
+		wanted = r.settings.Replies
+	}
+	// Each new attempt is damped less, in case damping was what lost the last one.
+	if seen.copies++; seen.relayed != nil && seen.copies >= r.settings.Damping<<min(m.attempt, 4) {
+		seen.relayed.withdrawn = true
+	}
+	if seen.handled >= wanted || len(m.path) > maxHops || !d.acceptable(from, m) {
+		return
+	}
+	if seen.handled++; seen.handled == 1 && !d.admit(m.origin) {
+		seen.handled = wanted
+		return
+	}
+	onward := m.copy()
+	onward.path = append(slices.Clip(m.path), r.self)
+	switch {
+	case m.target == r.self:
+		onward.kind, onward.names, onward.proofSize = reply, nil, r.guard.proofSize(reply)
+		r.sendBack(onward)
+	case r.misconduct.Rush:
+		r.radio.post(everyone, onward)
+	case !r.misconduct.Refuse:
+		seen.relayed = onward
+		r.clock.after(r.clock.upTo(r.settings.Jitter), func() { r.radio.post(everyone, onward) })
+	}
+}
+
+func (d *discovery) acceptable(from name, m *message) bool {
+	r := d.router
+	return r.neighbors.twoWay(from) && !slices.Contains(m.names, from) && !r.shunsAny(m.path) &&
+		(!slices.Contains(m.names, r.self) || m.target == r.self)
+}
+
+// admit allows for requests bunching up on their way, so only a steady excess is refused.
+func (d *discovery) admit(origin name) bool {
+	r := d.router
+	limit := float64(r.settings.MaxRequests)
+	if !entry(d.rates, origin).take(r.clock.now, limit, 2*limit) {
+		r.guard.flooded(origin)
+		return false
+	}
+	return r.guard.serves(origin)
+}

@@ -1,0 +1,118 @@
+package baseline
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	maxWaiting  = 64
+	longestWait = 5 * time.Second // of a packet for a route
+	maxRoutes   = 8
+)
+
+type route struct {
+	path []name
+	used time.Duration // when it was found or last carried a packet
+}
+
+type waitingPacket struct {
+	packet []byte
+	since  time.Duration
+	resent bool
+}
+
+type destination struct {
+	routes   []route // shortest first
+	waiting  []waitingPacket
+	search   int // counts searches, so that an old one's timer does nothing
+	seeking  bool
+	attempts int
+}
+
+// A source keeps a node's own routes, and its packets while there is none.
+type source struct {
+	router       *router
+	destinations map[name]*destination
+	sent         *memory[uint32, waitingPacket]
+}
+
+func newSource(r *router) *source {
+	return &source{r, map[name]*destination{}, newMemory[uint32, waitingPacket](&r.clock, longestWait)}
+}
+
+func (s *source) offer(to name, p waitingPacket) {
+	d := entry(s.destinations, to)
+	if len(d.waiting) < maxWaiting {
+		d.waiting = append(d.waiting, p)
+	}
+	s.flush(to, d)
+}
+
+func (s *source) flush(to name, d *destination) {
+	r := s.router
+	now := r.clock.now
+	d.waiting = slices.DeleteFunc(d.waiting, func(p waitingPacket) bool { return now-p.since > longestWait })
+	d.routes = slices.DeleteFunc(d.routes, func(c route) bool {
+		return now-c.used > r.settings.RouteLife || r.shunsAny(c.path[:len(c.path)-1])
+	})
+	switch {
+	case len(d.waiting) == 0:
+	case len(d.routes) > 0:
+		d.routes[0].used = now
+		for _, p := range d.waiting {
+			m := &message{
+				kind: data, origin: r.self, target: to, number: r.nextNumber(),
+				path: d.routes[0].path, packet: p.packet, proofSize: r.guard.proofSize(data),
+			}
+			s.sent.put(m.number, p)
+			r.radio.send(m.path[1], m)
+		}
+		d.waiting = nil
+	case !d.seeking:
+		s.seek(to, d)
+	}
+}
+
+func (s *source) seek(to name, d *destination) {
+	r := s.router
+	r.discovery.ask(to, d.attempts)
+	d.search++
+	search := d.search
+	r.clock.after(r.settings.Patience<<min(d.attempts, 3), func() {
+		if d.search == search {
+			d.seeking = false
+			s.flush(to, d)
+		}
+	})
+	d.seeking = true
+	d.attempts++
+}
+
+func (s *source) learn(path []name) {
+	to := path[len(path)-1]
+	d := entry(s.destinations, to)
+	d.routes = append(d.routes, route{path, s.router.clock.now})
+	slices.SortStableFunc(d.routes, func(a, b route) int { return len(a.path) - len(b.path) })
+	d.routes, d.attempts = d.routes[:min(len(d.routes), maxRoutes)], 0
+	s.flush(to, d)
+}
+
+// forget drops the routes that cross a link.
+func (s *source) forget(from, to name) {
+	for _, d := range s.destinations {
+		d.routes = slices.DeleteFunc(d.routes, func(c route) bool {
+			i := slices.Index(c.path, to)
+			return i > 0 && c.path[i-1] == from
+		})
+	}
+}
+
+// salvage gives the packet that met a broken link one more try, in place of DSR's salvaging.
+func (s *source) salvage(m *message) {
+	if p, ok := s.sent.get(m.number); ok && !p.resent {
+		p.resent = true
+		s.sent.put(m.number, p)
+		s.offer(m.target, p)
+	}
+}
