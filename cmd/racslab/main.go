@@ -24,6 +24,8 @@ type command struct {
 }
 
 var commands = []command{
+	{"bench", runBench, "measure racsd beside yggdrasil, babeld and a bare pipe"},
+	{"pipe", runPipe, ""},
 	{"version", runVersion, "print the version"},
 }
 

@@ -34,6 +34,9 @@ func New(programs Programs) (*Bed, error) {
 	return &Bed{programs: programs, scratch: scratch}, nil
 }
 
+// Programs returns what the bed's nodes run.
+func (b *Bed) Programs() Programs { return b.programs }
+
 // Hosts lists the bed's hosts, oldest first.
 func (b *Bed) Hosts() []*Host { return b.hosts }
 

@@ -11,10 +11,10 @@ import (
 // MaxNodes is the most nodes in one topology.
 const MaxNodes = 200
 
-// Topologies that are needed again and again.
+// Topologies that are needed again and again. In both, the nodes come in the order a, b, c, d.
 const (
 	Chain   = "a-b-c-d"
-	Diamond = "a-b-d a-c-d"
+	Diamond = "a-b a-c b-d c-d"
 )
 
 // A Topology says who hears whom.

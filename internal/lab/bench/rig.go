@@ -1,0 +1,123 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"time"
+
+	"racsd/internal/lab/testbed"
+	"racsd/internal/lab/traffic"
+)
+
+// A rig is a set of namespaces on which contenders take turns.
+type rig struct {
+	*testbed.Mesh
+	bed      *testbed.Bed
+	programs testbed.Programs
+}
+
+func newRig(programs testbed.Programs, topology string) (*rig, error) {
+	bed, err := testbed.New(programs)
+	if err != nil {
+		return nil, err
+	}
+	mesh, err := bed.Mesh(topology)
+	if err != nil {
+		return nil, errors.Join(err, bed.Close())
+	}
+	return &rig{Mesh: mesh, bed: bed, programs: programs}, nil
+}
+
+// A trial is one contender's turn on a rig. Traffic runs from the first node to the last.
+type trial struct {
+	*rig
+	contender contender
+	options   Options
+	record    func(row string, value float64)
+
+	daemons   []daemon
+	processes []*testbed.Process // by node
+}
+
+func (t *trial) source() *testbed.Node { return t.Nodes[0] }
+func (t *trial) sink() *testbed.Node   { return t.Nodes[len(t.Nodes)-1] }
+func (t *trial) target() netip.Addr    { return t.daemons[len(t.daemons)-1].address }
+
+// start runs the contender on every node, and returns the time until the first ping got through.
+func (t *trial) start(ctx context.Context) (time.Duration, error) {
+	for index := range t.Nodes {
+		prepared, err := t.contender.prepare(ctx, t.rig, index)
+		if err != nil {
+			return 0, err
+		}
+		t.daemons = append(t.daemons, prepared)
+	}
+	begin := time.Now()
+	for _, d := range t.daemons {
+		process, err := d.launch()
+		if err != nil {
+			return 0, err
+		}
+		t.processes = append(t.processes, process)
+	}
+	_, err := traffic.Reach(ctx, t.source(), t.target(), 2*time.Minute)
+	return time.Since(begin), err
+}
+
+// startQuietly also lets the contender settle.
+func (t *trial) startQuietly(ctx context.Context) error {
+	if _, err := t.start(ctx); err != nil {
+		return err
+	}
+	return testbed.Sleep(ctx, t.options.scaled(t.contender.settle))
+}
+
+// finish leaves the rig as the trial found it.
+func (t *trial) finish() (err error) {
+	for _, process := range t.processes {
+		_ = process.Stop() // others' daemons end with whatever status they like
+	}
+	for _, d := range t.daemons {
+		if d.tidy != nil {
+			err = errors.Join(err, d.tidy())
+		}
+	}
+	return err
+}
+
+// saturate runs one TCP flow and returns its rate in Mbit/s.
+func (t *trial) saturate(ctx context.Context, length time.Duration) (float64, error) {
+	connection, err := traffic.Connect(ctx, t.source(), t.sink(), t.target(), 20*time.Second)
+	if err != nil {
+		return 0, err
+	}
+	rate, err := connection.Saturate(ctx, length)
+	return rate / 1e6, err
+}
+
+// roundTrip pings for a time and returns the median in milliseconds.
+func (t *trial) roundTrip(ctx context.Context, length time.Duration) (float64, error) {
+	const interval = 50 * time.Millisecond
+	echoes, err := traffic.Ping{To: t.target(), Count: int(length / interval), Interval: interval}.Run(ctx, t.source())
+	if err == nil && len(echoes.RoundTrips) == 0 {
+		err = errors.New("no ping was answered")
+	}
+	return echoes.Median().Seconds() * 1000, err
+}
+
+// recordMemory records the most that any node has held.
+func (t *trial) recordMemory(row string) error {
+	peak := 0
+	for _, process := range t.processes {
+		usage, err := process.Usage()
+		if err != nil {
+			return err
+		}
+		peak = max(peak, usage.Peak)
+	}
+	t.record(row, megabytes(peak))
+	return nil
+}
+
+func megabytes(bytes int) float64 { return float64(bytes) / 1e6 }
