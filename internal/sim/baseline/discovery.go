@@ -1,13 +1,11 @@
 package baseline
 
-import (
-	"slices"
-	"time"
-)
+import "slices"
 
 const maxHops = 16
 
-// A sighting is what a node has seen of one request.
+// A sighting is what a node has seen of one request. Each node's is kept with the request, where
+// it is in the cache; a table at each node would double the time that a run takes.
 type sighting struct {
 	copies  int
 	handled int      // replies sent, or 1 once relayed or refused
@@ -16,13 +14,12 @@ type sighting struct {
 
 // Discovery floods route requests and answers them, as DSR does without replies from caches.
 type discovery struct {
-	router    *router
-	sightings *memory[packetKey, *sighting]
-	rates     map[name]*bucket
+	router *router
+	rates  map[name]*bucket
 }
 
 func newDiscovery(r *router) *discovery {
-	return &discovery{r, newMemory[packetKey, *sighting](&r.clock, 5*time.Second), map[name]*bucket{}}
+	return &discovery{r, map[name]*bucket{}}
 }
 
 func (d *discovery) ask(target name, attempt int) {
@@ -30,6 +27,7 @@ func (d *discovery) ask(target name, attempt int) {
 	r.radio.post(everyone, &message{
 		kind: request, origin: r.self, target: target, number: r.nextNumber(), attempt: attempt,
 		path: []name{r.self}, names: r.guard.avoided(), proofSize: r.guard.proofSize(request),
+		sightings: make([]sighting, r.ether.seats),
 	})
 }
 
@@ -38,11 +36,7 @@ func (d *discovery) hear(from name, m *message) {
 	if m.origin == r.self {
 		return
 	}
-	seen, ok := d.sightings.get(m.key())
-	if !ok {
-		seen = new(sighting)
-		d.sightings.put(m.key(), seen)
-	}
+	seen := &m.sightings[r.seat]
 	wanted := 1
 	if m.target == r.self {
 		wanted = r.settings.Replies

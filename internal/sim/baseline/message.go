@@ -59,12 +59,13 @@ type (
 // A message is not changed once it is on the air: a relay sends a copy.
 type message struct {
 	kind           kind
-	origin, target name   // of the packet or request that it is, or is about
-	number         uint32 // likewise
-	path           []name // from origin towards target
-	names          []name // heard by a beacon, avoided by a request, or addressed by an endAck
-	subject, other name   // the accused, the holder of a lost packet, or the ends of a broken link
-	attempt        int    // of a request
+	origin, target name       // of the packet or request that it is, or is about
+	number         uint32     // likewise
+	path           []name     // from origin towards target
+	names          []name     // heard by a beacon, avoided by a request, or addressed by an endAck
+	subject, other name       // the accused, the holder of a lost packet, or the ends of a broken link
+	attempt        int        // of a request
+	sightings      []sighting // of a request, by seat
 	packet         []byte
 	altered        bool // so the destination's check will fail
 	proofSize      int  // bytes of signatures and hashes
@@ -101,6 +102,7 @@ type envelope struct {
 type Ether struct {
 	recent   [1 << 16]envelope
 	tickets  uint32
+	seats    int
 	stations []*Station // by name
 }
 

@@ -26,6 +26,7 @@ type protocol interface {
 // A Station is one node of a baseline scheme, with one link. It is a vnet.Station.
 type Station struct {
 	self       name
+	seat       int // which of the Ether's stations it is
 	ether      *Ether
 	settings   Settings
 	misconduct Misconduct
@@ -38,7 +39,7 @@ type Station struct {
 	events     []view.Event
 }
 
-// Config is all that a station needs.
+// Config is all that a station needs. Make all the stations of an Ether before any of them runs.
 type Config struct {
 	Ether      *Ether
 	Seed       uint64
@@ -48,7 +49,8 @@ type Config struct {
 
 func newStation(config Config, start func(*Station) protocol) *Station {
 	s := &Station{ether: config.Ether, settings: config.Settings, misconduct: config.Misconduct}
-	s.self = s.ether.enrol(s)
+	s.self, s.seat = s.ether.enrol(s), s.ether.seats
+	s.ether.seats++
 	s.clock.random = rand.New(rand.NewPCG(config.Seed, uint64(s.self)))
 	s.radio = newRadio(&s.clock, &s.settings)
 	s.protocol = start(s)

@@ -1,0 +1,76 @@
+package scenario_test
+
+import (
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/text/encoding/unicode"
+
+	"racsd/internal/sim/scenario"
+)
+
+const pair = `
+[[node]]
+name = "a"
+[[node]]
+name = "b"
+`
+
+func load(text string) (scenario.Scenario, error) {
+	s, err := scenario.Parse([]byte(text))
+	if err != nil {
+		return s, err
+	}
+	return s, s.Validate([]string{"racs"}, []string{"drop"})
+}
+
+func TestAFileChangesOnlyWhatItNames(t *testing.T) {
+	const text = "duration = \"90s\"\nprofile = \"paper\"\n[radio]\nrate_mbps = 2\n"
+	want, _ := scenario.Profile(scenario.Paper)
+	want.Duration.Duration, want.Radio.Rate = 90*time.Second, 2
+	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
+	for _, saved := range []string{text, "\ufeff" + text, strings.ReplaceAll(text, "\n", "\r\n"), wide} {
+		if got, err := load(saved); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%q gives %+v, %v", saved, got, err)
+		}
+	}
+}
+
+func TestMistakesAreNamed(t *testing.T) {
+	for text, want := range map[string]string{
+		"\n[radio]\nrange = 3":                          `line 3: there is no key "radio.range"`,
+		"duration = 300":                                "unit",
+		"\nduration = \"5 minutes\"":                    "unit",
+		"nodes = \"many\"":                              "line 1",
+		"nodes = 1":                                     "nodes must be 2 to",
+		"nodes = 5" + pair:                              "not both",
+		"malicious = 99":                                "malicious must be 0 to 98",
+		"profile = \"lab\"":                             "use paper or field",
+		"strategies = [\"lie\"]":                        "use one of drop",
+		"[radio]\nunicast_loss = nan":                   "radio.unicast_loss",
+		"[movement]\nmin_speed = 0":                     "movement.min_speed",
+		"[traffic]\npackets_per_second = 1e4":           "20 million",
+		pair + "[[node]]\nname = \"a\"":                 "is taken",
+		pair + "position = [1]":                         "[x, y]",
+		pair + "strategy = \"drop\"":                    "two nodes must be honest",
+		pair + "[[link]]\nfrom = \"a\"\nto = \"c\"":     `link 1: no [[node]] is named "c"`,
+		pair + "[[flow]]\nfrom = \"a\"\nto = \"a\"":     "the same node",
+		"n\x00o\x00d\x00e\x00s\x00=\x005\x00":           "UTF-8",
+		strings.Repeat("# a long comment\n", 1_000_000): "1 MiB",
+	} {
+		if _, err := load(text); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%.60q gives %v, not %q", text, err, want)
+		}
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add("profile = \"paper\"\nduration = \"9s\"" + pair + "position = [1, 2]\n[[link]]\nfrom = \"a\"\nto = \"b\"\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		if s, err := load(text); err == nil && (s.Size()-s.Malicious < 2 || s.Duration.Duration <= 0) {
+			t.Errorf("%+v passes", s)
+		}
+	})
+}
