@@ -1,0 +1,118 @@
+// Package daemon drives a protocol core with real links, a TUN device, a disk and a clock.
+//
+// One goroutine, the loop, owns the core and moves all traffic. Another, the supervisor, does
+// whatever may be slow, and reaches the core only by posting jobs to the loop.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime"
+	"runtime/debug"
+	"strings"
+	"syscall"
+
+	"racsd/internal/config"
+	"racsd/internal/node"
+	"racsd/internal/safetext"
+	"racsd/internal/version"
+)
+
+// The exit statuses.
+const (
+	ExitOK      = 0
+	ExitFailure = 1
+	ExitUsage   = 2
+	ExitConfig  = 78 // EX_CONFIG: a restart would not help
+)
+
+const usage = `racsd runs one node of a mesh that keeps IP traffic flowing past selfish or hostile members.
+
+Usage:
+  racsd --interface IF [--interface IF ...] [OPTIONS]
+  racsd --config FILE [OPTIONS]
+
+Options:
+  --interface IF     run the mesh over this interface; it may appear later
+  --directional IF   use this interface only for unicast to friends
+  --network NAME     join this network (default "racs")
+  --name NAME        what other nodes call this one
+  --config FILE      read settings from a TOML file; flags win over it
+  --state-dir DIR    keep the key and reputations here (default ` + config.DefaultStateDir + `)
+  --socket PATH      listen for racsctl here (default ` + config.DefaultSocket + `)
+  --log-level LEVEL  debug, info, warn or error (default info)
+  --check            check the settings and exit
+  --version          print the version and exit
+  --help             print this and exit
+
+racsd stays in the foreground and logs to standard error. SIGHUP reloads the configuration.
+Run "racsctl status" to see how the node is doing.
+`
+
+// Main is the whole of racsd, around the core that newCore makes. args are those after the
+// program's name. It runs until ctx ends or SIGINT or SIGTERM arrives, and returns the exit status.
+func Main(ctx context.Context, args []string, newCore func(node.Config) node.Core) int {
+	var flags config.Flags
+	set := flag.NewFlagSet("racsd", flag.ContinueOnError)
+	set.SetOutput(io.Discard)
+	flags.Register(set)
+	check, showVersion := set.Bool("check", false, ""), set.Bool("version", false, "")
+	switch err := set.Parse(args); {
+	case errors.Is(err, flag.ErrHelp):
+		fmt.Print(usage)
+		return ExitOK
+	case err != nil:
+		return fail(ExitUsage, fmt.Errorf("%s; see racsd --help", strings.Replace(err.Error(), " -", " --", 1)))
+	case set.NArg() > 0:
+		return fail(ExitUsage, fmt.Errorf("unexpected argument %q; see racsd --help", set.Arg(0)))
+	case *showVersion:
+		fmt.Println("racsd", version.Version)
+		return ExitOK
+	}
+
+	s, err := loadSettings(flags)
+	if err != nil {
+		return fail(ExitConfig, err)
+	}
+	if *check {
+		fmt.Println(s.describe())
+		return ExitOK
+	}
+
+	tuneRuntime()
+	signal.Ignore(syscall.SIGPIPE) // a dead log reader must not take the node with it
+	ctx, stop := signal.NotifyContext(ctx, syscall.SIGINT, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	switch err := run(ctx, s, newCore); {
+	case errors.Is(err, errNotOurMembership):
+		return fail(ExitConfig, err)
+	case err != nil:
+		return fail(ExitFailure, err)
+	}
+	return ExitOK
+}
+
+func fail(status int, err error) int {
+	for line := range strings.SplitSeq(err.Error(), "\n") {
+		fmt.Fprintln(os.Stderr, "racsd:", safetext.Line(line))
+	}
+	return status
+}
+
+// tuneRuntime fits Go to a router, unless the environment says otherwise.
+func tuneRuntime() {
+	// The loop keeps one processor even while it sleeps, and all the rest needs no more than another.
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(2)
+	}
+	// Traffic makes no garbage, so collecting early costs little.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(40)
+	}
+}

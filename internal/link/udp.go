@@ -1,0 +1,131 @@
+package link
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"time"
+
+	"golang.org/x/net/ipv4"
+	"golang.org/x/sys/unix"
+
+	"racsd/internal/node"
+	"racsd/internal/node/env"
+)
+
+var errUnknownStation = errors.New("no such station on this link")
+
+// A udpSocket carries one frame in each datagram.
+type udpSocket struct {
+	conn     *ipv4.PacketConn // its batches serve IPv6 as well
+	fd       int
+	tunnel   int // the index of our own TUN device
+	stations stations
+	audience []netip.AddrPort // those whom the broadcast in hand has yet to reach
+	in, out  datagrams
+}
+
+// datagrams are a batch of messages and the memory that they point to.
+type datagrams struct {
+	messages  [batchSize]ipv4.Message
+	buffers   [batchSize][]byte
+	infos     [batchSize]packetInfo
+	addresses [batchSize]net.UDPAddr
+	ips       [batchSize][16]byte
+}
+
+func openUDP(listen netip.AddrPort, peers []netip.AddrPort, tunnel int) (*udpSocket, error) {
+	network, level, info, discovery := "udp4", unix.IPPROTO_IP, unix.IP_PKTINFO, unix.IP_MTU_DISCOVER
+	if listen.Addr().Is6() {
+		network, level, info, discovery = "udp6", unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, unix.IPV6_MTU_DISCOVER
+	}
+	conn, err := net.ListenUDP(network, net.UDPAddrFromAddrPort(listen))
+	if err != nil {
+		return nil, err
+	}
+	s := &udpSocket{conn: ipv4.NewPacketConn(conn), tunnel: tunnel}
+	raw, err := conn.SyscallConn()
+	if err == nil {
+		err = raw.Control(func(fd uintptr) { s.fd = int(fd) })
+	}
+	if err == nil {
+		// A narrow VPN should fragment our frames, not lose them.
+		err = errors.Join(unix.SetsockoptInt(s.fd, level, info, 1), unix.SetsockoptInt(s.fd, level, discovery, unix.IP_PMTUDISC_DONT))
+	}
+	if err != nil {
+		return nil, errors.Join(err, conn.Close())
+	}
+	s.stations.peers.Store(&peers)
+	s.in.buffers = frameBuffers()
+	for i := range batchSize {
+		s.in.messages[i] = ipv4.Message{Buffers: s.in.buffers[i : i+1], OOB: s.in.infos[i].bytes()}
+		s.out.messages[i] = ipv4.Message{Buffers: s.out.buffers[i : i+1], Addr: &s.out.addresses[i]}
+	}
+	return s, nil
+}
+
+func (s *udpSocket) descriptor() int { return s.fd }
+
+func (s *udpSocket) close() error { return s.conn.Close() }
+
+func (s *udpSocket) receive(now time.Duration, id node.LinkID, core Receiver) {
+	n, err := s.conn.ReadBatch(s.in.messages[:], unix.MSG_DONTWAIT)
+	if err != nil {
+		return
+	}
+	for i := range n {
+		message, at := &s.in.messages[i], s.in.infos[i].decode()
+		sender, ok := message.Addr.(*net.UDPAddr)
+		if !ok || sender.Port == 0 || at.index == s.tunnel { // the mesh cannot be its own link
+			continue
+		}
+		from := env.UDP(sender.AddrPort())
+		s.stations.heard(now, from.UDP(), at)
+		core.Receive(id, from, s.in.buffers[i][:message.N])
+	}
+}
+
+func (s *udpSocket) send(now time.Duration, frames []node.Frame) (int, error) {
+	if frames[0].To.IsBroadcast() {
+		return s.broadcast(now, frames[0].Data)
+	}
+	n := 0
+	for n < len(frames) && !frames[n].To.IsBroadcast() && s.stations.answer(frames[n].To.UDP()) {
+		s.address(n, frames[n].To.UDP(), frames[n].Data)
+		n++
+	}
+	if n == 0 {
+		return 0, errUnknownStation
+	}
+	return s.conn.WriteBatch(s.out.messages[:n], unix.MSG_DONTWAIT)
+}
+
+// broadcast sends a copy to every station. If the socket fills up, the next call goes on from there.
+func (s *udpSocket) broadcast(now time.Duration, frame []byte) (int, error) {
+	if len(s.audience) == 0 {
+		s.audience = s.stations.everyone(now, s.audience)
+	}
+	for len(s.audience) > 0 {
+		count := min(len(s.audience), batchSize)
+		for i, to := range s.audience[:count] {
+			s.address(i, to, frame)
+		}
+		n, err := s.conn.WriteBatch(s.out.messages[:count], unix.MSG_DONTWAIT)
+		if errors.Is(err, unix.EAGAIN) {
+			return 0, err
+		}
+		// One station that cannot be reached must not cost the others their copies.
+		s.audience = append(s.audience[:0], s.audience[max(n, 1):]...)
+	}
+	return 1, nil
+}
+
+func (s *udpSocket) address(i int, to netip.AddrPort, frame []byte) {
+	s.out.ips[i] = to.Addr().As16()
+	s.out.addresses[i] = net.UDPAddr{IP: s.out.ips[i][:], Port: int(to.Port())}
+	s.out.buffers[i] = frame
+	s.out.messages[i].OOB = nil
+	if way, ok := s.stations.way(to); ok {
+		s.out.messages[i].OOB = s.out.infos[i].encode(way)
+	}
+}
