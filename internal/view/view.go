@@ -35,10 +35,17 @@ type Node struct {
 	Name    string      `json:"name,omitzero"`
 }
 
+// A Stamp is a reading of one process's own clock, by which logs from many nodes can be lined up.
+type Stamp struct {
+	Boot    uint64  `json:"boot,string"`
+	Seconds float64 `json:"seconds"`
+}
+
 // Summary is the core's part of `racsctl status`.
 type Summary struct {
 	Node
 	Key         identity.Key `json:"key"`
+	Clock       Stamp        `json:"clock"`
 	Network     string       `json:"network"`
 	MembersOnly bool         `json:"members_only"`
 	Neighbors   int          `json:"neighbors"` // heard, in any state
@@ -78,6 +85,7 @@ type Neighbor struct {
 	Unicast     float64   `json:"quality_unicast"` // share of our unicast frames that it acknowledges
 	RTT         float64   `json:"rtt_ms"`          // 0 until measured
 	Cost        float64   `json:"cost"`            // 1 is a perfect link
+	Clock       Stamp     `json:"clock,omitzero"`  // its clock now, reckoned from its last HELLO
 	LastHeard   float64   `json:"last_heard_s"`
 	Standing    Standing  `json:"standing"`
 	Position    *Position `json:"position,omitzero"`
