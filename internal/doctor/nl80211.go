@@ -44,8 +44,8 @@ func readRadio(index int) (*Radio, error) {
 	})
 }
 
-// genericHeader is struct genlmsghdr. The library's own leaves the two reserved bytes unset, and
-// recent kernels refuse any but zero.
+// genericHeader is struct genlmsghdr. The library's own fills the two reserved bytes from whatever
+// follows it in memory.
 type genericHeader [unix.GENL_HDRLEN]byte
 
 func (h genericHeader) Len() int          { return len(h) }

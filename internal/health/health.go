@@ -62,7 +62,7 @@ func interfaces(s control.Status) (findings []Finding) {
 		if !i.Up {
 			findings = append(findings, Finding{level, "interface",
 				fmt.Sprintf("Interface %s is not in use: %s.", i.Name, cmp.Or(i.Problem, "it is down")),
-				"racsd takes it up as soon as it works; 'racsctl doctor' looks closer."})
+				"racsd takes it up as soon as it works. 'racsctl doctor' checks the host."})
 		}
 	}
 	if s.Tunnel.Problem != "" {
@@ -85,16 +85,16 @@ func troubles(s control.Status) (findings []Finding) {
 			}
 		case e.Type == view.DuplicateKey && e.Node != s.ID:
 			f.Level, f.Text = Warning, fmt.Sprintf("The key of node %s is in use on two hosts", e.Node.Brief())
-			f.Remedy = "On one of them stop racsd, run 'racsctl key replace', and start it again."
+			f.Remedy = "On one of them, run 'racsctl key replace' and restart racsd."
 		case e.Type == view.DuplicateKey:
 			f.Text = "This node's key is in use on another host too, as after cloning a disk"
-			f.Remedy = "Stop racsd, run 'racsctl key replace', and start it again."
+			f.Remedy = "Run 'racsctl key replace', and restart racsd."
 		case e.Type == view.NotMember:
 			f.Text = "This network is for members only, and this node is not one"
-			f.Remedy = fmt.Sprintf("Have the authority run 'racsctl member sign %s', and name that file in the configuration.", s.ID)
+			f.Remedy = fmt.Sprintf("Have the authority sign %s with 'racsctl member sign', and set membership to that file.", s.ID)
 		case e.Type == view.SelfConvicted:
 			f.Text = "This node's own key stands convicted, so every other node ignores it"
-			f.Remedy = "racsd never signs an offence, so treat the key as stolen: stop racsd and run 'racsctl key replace'."
+			f.Remedy = "racsd never signs an offence, so treat the key as stolen: run 'racsctl key replace', and restart racsd."
 		default:
 			f.Level, f.Text = Warning, fmt.Sprintf("The daemon reports %s", e.Type)
 		}
@@ -117,7 +117,7 @@ func company(s control.Status, neighbors []view.Neighbor) []Finding {
 		return nil // the cause is reported already
 	case s.Neighbors == 0:
 		return []Finding{{Problem, "neighbors", "No neighbour is heard.",
-			"Check that another node runs in range, on the same channel and mesh ID; then run 'racsctl doctor'."}}
+			"Check that another node runs in range, on the same channel and mesh ID, and that 'racsctl doctor' finds nothing else on either."}}
 	case s.Usable == 0:
 		return []Finding{{Problem, "neighbors", fmt.Sprintf("No link works to any of the neighbours heard (%d).", s.Neighbors),
 			"A new link takes a few seconds. If this lasts, 'racsctl neighbors' shows which direction fails."}}

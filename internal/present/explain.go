@@ -38,7 +38,7 @@ func Tell(e view.Explanation, names Names) Story {
 		story.Headline = fmt.Sprintf("%s is in good standing, but traffic fails next to it.", Label(e.Node))
 	}
 	for _, entry := range e.History {
-		episode := Episode{When: Span(entry.Age) + " ago", Change: fmt.Sprintf("%+.2f", entry.Change), Text: sentence(entry.Text)}
+		episode := Episode{When: Span(entry.Age) + " ago", Change: fmt.Sprintf("%+.2f", entry.Change), Text: Sentence(entry.Text)}
 		if entry.Strike {
 			episode.Text += " One strike."
 		}
@@ -70,7 +70,7 @@ var consequences = map[view.Standing]string{
 }
 
 func reasons(e view.Explanation, names Names) []string {
-	paragraphs := []string{sentence(e.Detail), consequences[e.Standing]}
+	paragraphs := []string{Sentence(e.Detail), consequences[e.Standing]}
 	if !e.Accuser.IsZero() {
 		paragraphs = append(paragraphs, fmt.Sprintf("The allegation came from %s, but rests on signatures, not on trust. "+
 			"'racsctl evidence export %s FILE' saves the proof, which anyone can check offline.", names.Label(e.Accuser), e.ID.Brief()))

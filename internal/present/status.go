@@ -10,6 +10,7 @@ import (
 
 	"racsd/internal/control"
 	"racsd/internal/health"
+	"racsd/internal/safetext"
 )
 
 // Verdict sums up findings in a few words.
@@ -44,6 +45,11 @@ func Status(w io.Writer, s control.Status, findings []health.Finding) {
 		Findings(w, findings)
 		fmt.Fprintln(w)
 	}
+	Table(w, Facts(s)...)
+}
+
+// Facts lists a node's main facts, each as a title and a value.
+func Facts(s control.Status) [][]string {
 	access := "open"
 	if s.MembersOnly {
 		access = "members only"
@@ -70,7 +76,10 @@ func Status(w io.Writer, s control.Status, findings []health.Finding) {
 	if own := s.Setup.Prefixes; len(own) > 0 {
 		rows = slices.Insert(rows, 2, []string{"Prefixes", strings.Trim(fmt.Sprint(own), "[]")})
 	}
-	Table(w, rows...)
+	for _, row := range rows {
+		row[1] = safetext.Line(row[1])
+	}
+	return rows
 }
 
 func interfaces(list []control.Interface) string {

@@ -141,8 +141,8 @@ func Paragraph(w io.Writer, lead, text string) {
 	fmt.Fprintln(w, line)
 }
 
-// sentence makes text, which may be a clause, stand alone.
-func sentence(text string) string {
+// Sentence makes text, which may be a clause, stand alone.
+func Sentence(text string) string {
 	text = strings.TrimSuffix(safetext.Line(text), ".")
 	if text == "" {
 		return ""

@@ -1,0 +1,160 @@
+package web
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"racsd/internal/control"
+	"racsd/internal/health"
+	"racsd/internal/identity"
+	"racsd/internal/meshmap"
+	"racsd/internal/present"
+	"racsd/internal/safetext"
+	"racsd/internal/view"
+)
+
+// What fits the page; racsctl's other commands list the rest.
+const (
+	maxAlerts = 6
+	maxEvents = 30
+)
+
+// An overview is all that the page shows, already in words.
+type overview struct {
+	Title   string       `json:"title"`
+	Details string       `json:"details"`
+	Level   health.Level `json:"level"`
+	Verdict string       `json:"verdict"`
+	Figures [][2]string  `json:"figures"` // each a value and its caption
+	Alerts  []alert      `json:"alerts"`
+	Map     meshmap.Map  `json:"map"`
+	Notes   notes        `json:"notes"`
+	Routes  []line       `json:"routes"`
+	Events  []line       `json:"events"`
+}
+
+// notes hold a few words on each node.
+type notes map[identity.ID]string
+
+type alert struct {
+	Kind  string      `json:"kind"` // a mark on the map, or a finding's level
+	Node  identity.ID `json:"node,omitzero"`
+	Title string      `json:"title"`
+	Text  string      `json:"text"`
+}
+
+type line struct {
+	Text string `json:"text"`
+	Note string `json:"note"`
+}
+
+func describe(s control.Snapshot, events []control.Event, now time.Time) overview {
+	status, names := s.Status, present.NamesIn(s.Topology)
+	findings := health.Assess(status, s.Neighbors)
+	suspicions, suspects := suspicionAlerts(s, events, names)
+	alerts := slices.Concat([]alert{}, findingAlerts(findings), suspicions, standingAlerts(s.Blacklist))
+	if more := len(alerts) - maxAlerts + 1; more > 1 {
+		alerts = append(alerts[:maxAlerts-1], alert{Kind: string(health.Warning),
+			Title: fmt.Sprintf("And %d more", more), Text: "The map and the list of nodes mark them all."})
+	}
+	return overview{
+		Title: present.Label(status.Node),
+		Details: safetext.Line(fmt.Sprintf("%s · network %s · racsd %s · up %s",
+			status.Address, status.Network, status.Version, present.Span(status.Uptime))),
+		Level:   health.Worst(findings),
+		Verdict: present.Verdict(findings),
+		Figures: figures(status),
+		Alerts:  alerts,
+		Map:     meshmap.Draw(s.Topology, suspects),
+		Notes:   nodeNotes(s),
+		Routes:  routeLines(s.Routes, names),
+		Events:  eventLines(events, names, now),
+	}
+}
+
+func figures(s control.Status) [][2]string {
+	confirmed := "-"
+	if c := s.Counters; c.PacketsSent > 0 {
+		confirmed = present.Percent(float64(c.PacketsConfirmed) / float64(c.PacketsSent))
+	}
+	return [][2]string{
+		{fmt.Sprintf("%d of %d", s.Usable, s.Neighbors), "neighbours usable"},
+		{confirmed, "of our packets confirmed"},
+		{strconv.FormatUint(s.Counters.PacketsRelayed, 10), "packets relayed"},
+		{strconv.Itoa(s.Blacklisted), "blacklisted"},
+	}
+}
+
+func findingAlerts(findings []health.Finding) (alerts []alert) {
+	for _, f := range findings {
+		alerts = append(alerts, alert{Kind: string(f.Level), Title: safetext.Line(f.Text), Text: safetext.Line(f.Remedy)})
+	}
+	return alerts
+}
+
+func standingAlerts(listed []view.Listing) (alerts []alert) {
+	for _, l := range listed {
+		title := fmt.Sprintf("%s is %s", present.Label(l.Node), present.Standing(l.Standing, l.Reason))
+		alerts = append(alerts, alert{string(l.Standing), l.ID, title, present.Sentence(l.Detail)})
+	}
+	return alerts
+}
+
+// suspicionAlerts describes the suspect links, the worst first, and lists the relays at their ends.
+func suspicionAlerts(s control.Snapshot, events []control.Event, names present.Names) (alerts []alert, suspects []identity.ID) {
+	history := make([]view.Event, len(events))
+	for i, e := range events {
+		history[i] = e.Event
+	}
+	links := slices.DeleteFunc(slices.Clone(s.Topology.Links), func(e view.Edge) bool { return e.Suspicion <= 0 })
+	slices.SortStableFunc(links, func(a, b view.Edge) int { return cmp.Compare(b.Suspicion, a.Suspicion) })
+	for _, link := range links {
+		relays := meshmap.Relays(s.Topology.Self, link.SuspectedLink, history)
+		a := alert{Kind: string(meshmap.Suspect), Node: link.To,
+			Title: fmt.Sprintf("Packets vanish or wait between %s and %s", names.Label(link.From), names.Label(link.To)),
+			Text:  "Routes avoid this link. Either end may be at fault, or the radio between them."}
+		if len(relays) == 1 {
+			a.Node, a.Title = relays[0], "Traffic fails at the relay "+names.Label(relays[0])
+			a.Text = fmt.Sprintf("Packets vanish or wait between %s and %s. %s", names.Label(link.From), names.Label(link.To), a.Text)
+		}
+		alerts, suspects = append(alerts, a), append(suspects, relays...)
+	}
+	return alerts, suspects
+}
+
+func nodeNotes(s control.Snapshot) notes {
+	all := notes{}
+	add := func(id identity.ID, note string) { all[id] = strings.TrimPrefix(all[id]+" · "+note, " · ") }
+	for _, n := range s.Neighbors {
+		add(n.ID, safetext.Line(fmt.Sprintf("link %s on %s, %s in, %s out", n.State, n.Interface, present.Percent(n.QualityIn), present.Percent(n.QualityOut))))
+	}
+	for _, r := range s.Reputations {
+		add(r.ID, fmt.Sprintf("reputation %+.1f", r.Reputation))
+	}
+	return all
+}
+
+func routeLines(routes []view.Route, names present.Names) []line {
+	lines := []line{}
+	for _, r := range routes {
+		note := "spare"
+		if r.Active {
+			note = fmt.Sprintf("in use · %d of %d confirmed · round trip %s", r.Delivered, r.Sent, present.Milliseconds(r.RTT))
+		}
+		lines = append(lines, line{fmt.Sprintf("To %s %s", names.Label(r.Destination), names.Via(r.Path)), note})
+	}
+	return lines
+}
+
+// eventLines gives ages, newest first, because a router's wall clock is often wrong.
+func eventLines(events []control.Event, names present.Names, now time.Time) []line {
+	lines := []line{}
+	for _, e := range slices.Backward(events[max(len(events)-maxEvents, 0):]) {
+		lines = append(lines, line{present.Event(e, names), present.Span(now.Sub(e.Time).Seconds()) + " ago"})
+	}
+	return lines
+}
