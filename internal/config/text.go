@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"unicode/utf16"
 	"unicode/utf8"
 )
 
-// ReadFile reads a configuration file. Unlike Load, it does not insist on a link.
+// ReadFile reads a configuration file. Unlike Load, it does not insist on a link. Relative paths
+// start from the file's own directory.
 func ReadFile(path string) (Config, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -21,7 +23,13 @@ func ReadFile(path string) (Config, error) {
 	if err != nil {
 		return Config{}, fmt.Errorf("cannot read the configuration: %w", err)
 	}
-	return Parse(path, data)
+	c, err := Parse(path, data)
+	for _, named := range []*string{&c.Membership, &c.StateDir, &c.Socket} {
+		if *named != "" && !filepath.IsAbs(*named) {
+			*named = filepath.Join(filepath.Dir(path), *named)
+		}
+	}
+	return c, err
 }
 
 // plainText turns a file as editors save it into UTF-8 with Unix line ends.

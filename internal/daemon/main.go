@@ -20,6 +20,7 @@ import (
 	"racsd/internal/config"
 	"racsd/internal/node"
 	"racsd/internal/safetext"
+	"racsd/internal/store"
 	"racsd/internal/version"
 )
 
@@ -54,6 +55,9 @@ racsd stays in the foreground and logs to standard error. SIGHUP reloads the con
 Run "racsctl status" to see how the node is doing.
 `
 
+// twoHyphens makes the flag package's errors spell flags as the manual does.
+var twoHyphens = strings.NewReplacer("flag -", "--", ": -", ": --")
+
 // Main is the whole of racsd, around the core that newCore makes. args are those after the
 // program's name. It runs until ctx ends or SIGINT or SIGTERM arrives, and returns the exit status.
 func Main(ctx context.Context, args []string, newCore func(node.Config) node.Core) int {
@@ -67,7 +71,7 @@ func Main(ctx context.Context, args []string, newCore func(node.Config) node.Cor
 		fmt.Print(usage)
 		return ExitOK
 	case err != nil:
-		return fail(ExitUsage, fmt.Errorf("%s; see racsd --help", strings.Replace(err.Error(), " -", " --", 1)))
+		return fail(ExitUsage, fmt.Errorf("%s; see racsd --help", twoHyphens.Replace(err.Error())))
 	case set.NArg() > 0:
 		return fail(ExitUsage, fmt.Errorf("unexpected argument %q; see racsd --help", set.Arg(0)))
 	case *showVersion:
@@ -80,6 +84,12 @@ func Main(ctx context.Context, args []string, newCore func(node.Config) node.Cor
 		return fail(ExitConfig, err)
 	}
 	if *check {
+		// The key may not exist yet, or be out of this user's reach.
+		if key, err := store.ReadKey(store.KeyPath(s.StateDir)); err == nil {
+			if err := s.checkMember(key.Key().ID()); err != nil {
+				return fail(ExitConfig, err)
+			}
+		}
 		fmt.Println(s.describe())
 		return ExitOK
 	}

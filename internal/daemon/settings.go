@@ -64,9 +64,6 @@ func (s *settings) readMembership() (err error) {
 	if s.Membership == "" {
 		return nil
 	}
-	if !filepath.IsAbs(s.Membership) {
-		s.Membership = filepath.Join(filepath.Dir(s.flags.File), s.Membership)
-	}
 	if s.signed, err = store.ReadCertificate(s.Membership); err != nil {
 		return err
 	}
