@@ -86,6 +86,17 @@ func TestReferenceFileMentionsEveryKey(t *testing.T) {
 	}
 }
 
+func TestExamplesInTheManualParse(t *testing.T) {
+	page, err := os.ReadFile("../../docs/networks.md")
+	examples := regexp.MustCompile("(?s)```toml\n(.*?)```").FindAllSubmatch(page, -1)
+	if len(examples) == 0 {
+		t.Fatal("no examples:", err)
+	}
+	for _, example := range examples {
+		mustParse(t, string(example[1]))
+	}
+}
+
 func TestFilesAsPeopleSaveThem(t *testing.T) {
 	plain := strings.Replace(everything(t), "barn", "Scheune-süd 🐄", 1)
 	wide := func(order binary.AppendByteOrder, text string) string {

@@ -101,6 +101,14 @@ func (e *end) Receive(_ node.LinkID, from node.Addr, frame []byte) {
 	e.received++
 }
 
+// burst sends frames until the link first pushes back.
+func (e *end) burst(to node.Addr, frames int) {
+	e.to, e.queued, e.sent = to, frames, 0
+	for more := true; more; {
+		more = e.Port.Transmit(0, e, false)
+	}
+}
+
 // pump sends frames as fast as the link takes them, and fails unless each arrives once. (veth may
 // reorder them between CPUs.) It returns how many had usually left the core and not yet arrived.
 func pump(t *testing.T, a, b *end, to node.Addr, frames int) (backlog int) {

@@ -24,8 +24,7 @@ func attached(t *testing.T) (a, b *end) {
 
 func TestOnlyOurFramesAndBroadcastsArrive(t *testing.T) {
 	a, b := attached(t)
-	a.to, a.queued = env.MAC([6]byte{2, 0, 0, 0, 0, 9}), 1
-	a.Port.Transmit(0, a, false)
+	a.burst(env.MAC([6]byte{2, 0, 0, 0, 0, 9}), 1)
 	for _, to := range []node.Addr{b.Addr, {}} {
 		if pump(t, a, b, to, 1000); b.from != a.Addr {
 			t.Errorf("frames came from %x, not %x", b.from, a.Addr)
@@ -38,8 +37,7 @@ func TestOnlyOurFramesAndBroadcastsArrive(t *testing.T) {
 
 func TestWholeWindowFitsTheReceiveBuffer(t *testing.T) {
 	a, b := attached(t)
-	for a.to, a.queued = b.Addr, 512; a.Port.Transmit(0, a, false); {
-	}
+	a.burst(b.Addr, 512)
 	for deadline := time.Now().Add(5 * time.Second); b.received < 512 && time.Now().Before(deadline); {
 		b.Port.Receive(0, b)
 	}
@@ -62,8 +60,7 @@ func TestUnsendableFramesDoNotBlockTheLink(t *testing.T) {
 	a, b := attached(t)
 	for _, e := range []*end{a, b} { // the first refuses with EMSGSIZE, the second with ENOBUFS
 		must(t, e.host.Netlink.LinkSetMTU(e.device(t), 1000))
-		for a.to, a.queued, a.sent = b.Addr, 5, 0; a.Port.Transmit(0, a, false); {
-		}
+		a.burst(b.Addr, 5)
 		if dropped := a.Port.Dropped(); dropped != 5 {
 			t.Errorf("%d of 5 frames were dropped", dropped)
 		}
