@@ -26,6 +26,7 @@ type command struct {
 var commands = []command{
 	{"bench", runBench, "measure racsd beside yggdrasil, babeld and a bare pipe"},
 	{"pipe", runPipe, ""},
+	{"report", runReport, "merge the logs of a field trial into a page and a CSV file"},
 	{"version", runVersion, "print the version"},
 }
 

@@ -85,7 +85,8 @@ func serveCommand(flags *pflag.FlagSet) action {
 		if err != nil {
 			return err
 		}
-		return web.Serve(ctx, listener, s.daemon, *hosts)
+		web.Serve(ctx, listener, s.daemon, *hosts)
+		return nil
 	}
 }
 

@@ -45,11 +45,11 @@ type Header struct {
 // A Sample is the node's state at one time. To spare flash, a list that has not changed since the
 // last header is left out; Read puts it back.
 type Sample struct {
-	Clock     Stamp  `json:"clock"`
-	Sent      uint64 `json:"sent"` // packets, since the daemon started
-	Confirmed uint64 `json:"confirmed"`
-	Delivered uint64 `json:"delivered"`
-	Relayed   uint64 `json:"relayed"`
+	Clock     view.Stamp `json:"clock"`
+	Sent      uint64     `json:"sent"` // packets, since the daemon started
+	Confirmed uint64     `json:"confirmed"`
+	Delivered uint64     `json:"delivered"`
+	Relayed   uint64     `json:"relayed"`
 
 	Nodes    []view.Vertex `json:"nodes,omitzero"`
 	Links    []Link        `json:"links,omitzero"`
@@ -57,7 +57,7 @@ type Sample struct {
 	Accounts []Account     `json:"accounts,omitzero"`
 
 	// Heard holds neighbours' clocks, by which logs are lined up. Only some samples have it.
-	Heard []Stamp `json:"heard,omitzero"`
+	Heard []view.Stamp `json:"heard,omitzero"`
 }
 
 // A Link is one direction of a link.
@@ -76,10 +76,4 @@ type Account struct {
 	Reputation float64       `json:"reputation"`
 	Conduct    float64       `json:"conduct"`
 	Standing   view.Standing `json:"standing"`
-}
-
-// A Stamp is a reading of one daemon's own clock.
-type Stamp struct {
-	Boot    uint64  `json:"boot,string"`
-	Seconds float64 `json:"seconds"`
 }

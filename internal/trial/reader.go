@@ -9,8 +9,8 @@ import (
 	"io"
 )
 
-// maxElapsed is ten years, in seconds. No line that claims more was written by a recorder.
-const maxElapsed = 10 * 365 * 86400
+// MaxElapsed is ten years, in seconds. No line that claims more was written by a recorder.
+const MaxElapsed = 10 * 365 * 86400
 
 // A Segment is a header and the lines under it, with every sample made whole.
 type Segment struct {
@@ -37,7 +37,7 @@ func Read(r io.Reader) (segments []Segment, damaged int, err error) {
 		case len(text) == 0:
 		case newerVersion(text):
 			return nil, 0, fmt.Errorf("the log was written by a newer racsctl; this version reads format %d", Version)
-		case json.Unmarshal(text, &line) != nil || line.Elapsed < 0 || line.Elapsed > maxElapsed:
+		case json.Unmarshal(text, &line) != nil || line.Elapsed < 0 || line.Elapsed > MaxElapsed:
 			damaged++
 		case line.Header != nil && line.Header.Format == Format:
 			segments, previous = append(segments, Segment{Header: *line.Header}), Sample{}

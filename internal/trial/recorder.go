@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"racsd/internal/control"
+	"racsd/internal/view"
 )
 
 // clockSpacing is how often, in seconds, neighbours' clocks are noted when no new one has appeared.
@@ -109,7 +110,7 @@ func (s *session) sample(ctx context.Context) error {
 	status, sample := snapshot.Status, sampleOf(snapshot)
 	s.header.Node, s.header.Network, s.header.Daemon = status.Node, status.Network, status.Version
 
-	unnoted := func(clock Stamp) bool { return !s.clocks[clock.Boot] }
+	unnoted := func(clock view.Stamp) bool { return !s.clocks[clock.Boot] }
 	if now := sinceBoot(); now-s.clocksNoted >= clockSpacing || slices.ContainsFunc(sample.Heard, unnoted) {
 		s.clocks, s.clocksNoted = map[uint64]bool{}, now
 		for _, clock := range sample.Heard {

@@ -13,7 +13,8 @@ import (
 func sampleOf(snapshot control.Snapshot) Sample {
 	c := snapshot.Status.Counters
 	s := Sample{
-		Sent: c.PacketsSent, Confirmed: c.PacketsConfirmed, Delivered: c.PacketsDelivered, Relayed: c.PacketsRelayed,
+		Clock: snapshot.Status.Clock,
+		Sent:  c.PacketsSent, Confirmed: c.PacketsConfirmed, Delivered: c.PacketsDelivered, Relayed: c.PacketsRelayed,
 		Nodes: []view.Vertex{}, Links: []Link{}, Routes: []Route{}, Accounts: []Account{},
 	}
 	for _, v := range snapshot.Topology.Nodes {
@@ -33,6 +34,11 @@ func sampleOf(snapshot control.Snapshot) Sample {
 	}
 	for _, r := range snapshot.Reputations {
 		s.Accounts = append(s.Accounts, Account{r.ID, round(r.Reputation, 2), round(r.Conduct, 2), r.Standing})
+	}
+	for _, n := range snapshot.Neighbors {
+		if n.Clock.Boot != 0 {
+			s.Heard = append(s.Heard, view.Stamp{Boot: n.Clock.Boot, Seconds: round(n.Clock.Seconds, 3)})
+		}
 	}
 	return s
 }
