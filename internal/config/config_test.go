@@ -15,8 +15,11 @@ import (
 	"testing"
 	"unicode/utf16"
 
+	"github.com/pelletier/go-toml/v2"
+
 	"racsd/internal/identity"
 	"racsd/internal/node/env"
+	"racsd/internal/safetext"
 	"racsd/internal/view"
 )
 
@@ -135,7 +138,15 @@ func TestMistakesNameLineKeyAndRemedy(t *testing.T) {
 		{"name = “barn”", "f:1: name:", "curly quotes"},
 		{"name = 'a'\nname = 'b'", "f:2: name:", "keep one"},
 		{"\n\nname = 's\xfcd'", "f:3:", "save the file as UTF-8"},
-		{`name = "a\u001b[2J"`, "f:1: name:", "control characters"},
+		{`name = "a\u001b[2J"`, "f:1: name:", "without control"},
+		{"[network]\n[tuning]\n[network]", "f:3: network:", "keep one"},
+		{"network.round = '2s'\n[network]", "f:2: network:", "keep one"},
+		{"network = {}\nnetwork.round = '2s'", "f:2: network:", "keep one"},
+		{"udp = []\n[[udp]]", "f:2: udp:", "keep one"},
+		{"\nlow_battery = 010", "f:2: low_battery:", ""},
+		{"\nlow_battery = '10'", "f:2: low_battery:", "without quotes"},
+		{"\nname = 'open", "f:2: name:", "quotes"},
+		{"\nname =", "f:2: name:", "key = value"},
 		{"name = 7", "f:1: name:", "double quotes"},
 		{"default_route = 'yes'", "f:1: default_route:", "true or false"},
 		{"low_battery = 101", "f:1: low_battery:", "0 to 90"},
@@ -199,15 +210,20 @@ func TestFlagsWin(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(everything(f)))
+	f.Add([]byte("low_battery = 1_0\ntuning = {reward = 2.0e0, unit = 0x400}\nposition.latitude = -1_0.5\nposition.longitude = +3"))
 	f.Add([]byte("\xff\xfea\x00=\x001\x00"))
 	f.Add([]byte("peer = [{id = 1}, []]\n[[udp.x]]\n\"\\u001b.\" = 1"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		c, err := Parse("f", data)
 		if err == nil {
+			text, _ := plainText("f", data)
+			if err := toml.Unmarshal(text, new(map[string]any)); err != nil {
+				t.Fatalf("accepted what is not TOML: %v", err)
+			}
 			if err := c.Network.Validate(); err != nil || len(c.Owned()) > identity.MaxPrefixes {
 				t.Fatalf("accepted %+v: %v", c, err)
 			}
-		} else if _, ok := errors.AsType[*Error](err); !ok || !printable(strings.ReplaceAll(err.Error(), "\n", "")) {
+		} else if _, ok := errors.AsType[*Error](err); !ok || safetext.Lines(err.Error()) != err.Error() {
 			t.Fatalf("unfit error %q", err)
 		}
 	})

@@ -2,169 +2,153 @@ package config
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
-	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
-	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
 )
 
-const (
-	maxErrors = 10
-	maxDepth  = 4 // of nesting that is indexed; nothing valid is deeper
-)
-
-// An Error is one mistake in a file.
-type Error struct {
-	File    string
-	Line    int    // 0 if the mistake is in no one line
-	Key     string // empty if it concerns no key
-	Problem string // what is wrong, then the remedy
+// A value is a TOML value and the line on which it stands. The library's own decoder would lose
+// the lines, and cost a router 300 kB.
+type value struct {
+	// kind also says how a table or list came about, which decides what may be added to it:
+	// Table for a header, KeyValue for a dotted key, Key for a mere mention in a longer header.
+	kind     unstable.Kind
+	line     int
+	text     string
+	elements []*value
+	fields   map[string]*value // nil unless it is a table
 }
 
-func (e *Error) Error() string {
-	where := e.File
-	if e.Line > 0 {
-		where += ":" + strconv.Itoa(e.Line)
-	}
-	if e.Key != "" {
-		where += ": " + e.Key
-	}
-	// Keys and parser messages quote the file, which may hold terminal escapes.
-	return strings.Map(func(r rune) rune {
-		if strconv.IsGraphic(r) {
-			return r
-		}
-		return '?'
-	}, where+": "+e.Problem)
+func newTable(kind unstable.Kind, line int) *value {
+	return &value{kind: kind, line: line, fields: map[string]*value{}}
 }
 
-// A document is a parsed file: where its keys stand, and the mistakes found so far.
-type document struct {
-	file     string
-	newlines []int          // their offsets
-	lines    map[string]int // by path, such as ".peer.0.id"
-	mistakes []*Error
+func (v *value) isList() bool { return v.kind == unstable.Array || v.kind == unstable.ArrayTable }
+
+// A builder makes values of the parser's expressions.
+type builder struct {
+	newlines []int // their offsets
+	mistakes *mistakes
 }
 
-// parseDocument checks the syntax and returns the top-level table.
-func parseDocument(file string, text []byte) (*table, error) {
-	var values map[string]any
-	if err := toml.Unmarshal(text, &values); err != nil {
-		return nil, syntaxError(file, text, err)
-	}
-	d := &document{file: file, lines: map[string]int{}}
-	for offset, b := range text {
-		if b == '\n' {
-			d.newlines = append(d.newlines, offset)
+// parseDocument returns the top-level table, which is of use only if no mistake was added.
+func parseDocument(text []byte, m *mistakes) *value {
+	b := builder{mistakes: m}
+	for offset, c := range text {
+		if c == '\n' {
+			b.newlines = append(b.newlines, offset)
 		}
 	}
-	d.index(text)
-	return &table{doc: d, values: values}, nil
-}
-
-func syntaxError(file string, text []byte, err error) error {
-	e := &Error{File: file, Problem: strings.TrimPrefix(err.Error(), "toml: ")}
-	remedy := `write key = value, with text in "double quotes" and lists in [brackets]`
-	if decode, ok := errors.AsType[*toml.DecodeError](err); ok {
-		e.Line, _ = decode.Position()
-		lines := bytes.Split(text, []byte("\n"))
-		line := string(lines[min(e.Line, len(lines))-1])
-		if key, _, ok := strings.Cut(line, "="); ok {
-			e.Key = shorten(strings.TrimSpace(key))
-		}
-		if strings.ContainsAny(line, "“”‘’„\u00a0") {
-			remedy = "replace the curly quotes or no-break spaces on this line with plain ones"
-		}
-	}
-	if strings.Contains(e.Problem, "already") {
-		remedy = "keep one of the two"
-	}
-	e.Problem += "; " + remedy
-	return e
-}
-
-// index records the line of every key, which the library's decoder does not report.
-func (d *document) index(text []byte) {
 	var parser unstable.Parser
 	parser.Reset(text)
-	section, counts := "", map[string]int{}
-	for parser.NextExpression() {
-		switch expression := parser.Expression(); expression.Kind {
-		case unstable.Table:
-			section = d.indexKey("", expression)
-		case unstable.ArrayTable:
-			list := d.indexKey("", expression)
-			section = list + "." + strconv.Itoa(counts[list])
-			counts[list]++
-			d.indexLine(section, expression.Child())
-		case unstable.KeyValue:
-			d.indexValue(d.indexKey(section, expression), expression.Value(), 0)
+	root := newTable(unstable.Table, 0)
+	for section := root; parser.NextExpression(); {
+		if expression := parser.Expression(); expression.Kind == unstable.KeyValue {
+			b.assign(section, expression)
+		} else {
+			section = b.header(root, expression)
 		}
 	}
-}
-
-func (d *document) indexKey(path string, node *unstable.Node) string {
-	for parts, depth := node.Key(), 0; parts.Next() && depth < maxDepth; depth++ {
-		path += "." + shorten(string(parts.Node().Data))
-		d.indexLine(path, parts.Node())
+	if err := parser.Error(); err != nil {
+		b.syntaxError(text, err)
 	}
-	return path
+	return root
 }
 
-func (d *document) indexValue(path string, node *unstable.Node, depth int) {
-	for children, i := node.Children(), 0; children.Next() && depth < maxDepth; i++ {
-		child := children.Node()
-		if child.Kind == unstable.KeyValue {
-			d.indexValue(d.indexKey(path, child), child.Value(), depth+1)
-			continue
-		}
-		element := path + "." + strconv.Itoa(i)
-		d.indexLine(element, child)
-		d.indexValue(element, child, depth+1)
-	}
+func (b builder) line(offset int) int {
+	before, _ := slices.BinarySearch(b.newlines, offset)
+	return before + 1
 }
 
-func (d *document) indexLine(path string, node *unstable.Node) {
-	if _, seen := d.lines[path]; !seen && node.Raw.Length > 0 {
-		before, _ := slices.BinarySearch(d.newlines, int(node.Raw.Offset))
-		d.lines[path] = before + 1
-	}
-}
-
-// line finds a path, or else the nearest thing that holds it.
-func (d *document) line(path string) int {
-	for ; path != ""; path = path[:strings.LastIndexByte(path, '.')] {
-		if line, ok := d.lines[path]; ok {
-			return line
-		}
-	}
-	return 0
-}
-
-// err returns the first few mistakes, one a line.
-func (d *document) err() error {
-	slices.SortStableFunc(d.mistakes, func(a, b *Error) int { return cmp.Compare(a.Line, b.Line) })
-	var list []error
-	for i, mistake := range d.mistakes {
-		if i == maxErrors {
-			list = append(list, fmt.Errorf("%s: and %d more mistakes", d.file, len(d.mistakes)-i))
+// locate follows all but the last part of a dotted key, making tables of the kind through.
+func (b builder) locate(table *value, node *unstable.Node, through unstable.Kind) (parent *value, key string, line int) {
+	parts := node.Key()
+	for parts.Next() {
+		key, line = string(parts.Node().Data), b.line(int(parts.Node().Raw.Offset))
+		if parts.IsLast() {
 			break
 		}
-		list = append(list, mistake)
+		if table.fields[key] == nil {
+			table.fields[key] = newTable(through, line)
+		}
+		switch next, inHeader := table.fields[key], through == unstable.Key; {
+		case inHeader && next.kind == unstable.ArrayTable:
+			table = next.elements[len(next.elements)-1]
+		case next.kind == through, inHeader && (next.kind == unstable.Table || next.kind == unstable.KeyValue):
+			table = next
+		default:
+			table = b.repeated(key, line)
+		}
 	}
-	return errors.Join(list...)
+	return table, key, line
 }
 
-// shorten keeps a runaway key or value from flooding a message.
-func shorten(text string) string {
-	const most = 80
-	if len(text) <= most {
-		return text
+// repeated reports a second definition, and returns a table that takes whatever follows it.
+func (b builder) repeated(key string, line int) *value {
+	b.mistakes.add(line, key, "this is already defined; keep one of the two")
+	return newTable(unstable.Table, line)
+}
+
+func (b builder) header(root *value, node *unstable.Node) *value {
+	parent, key, line := b.locate(root, node, unstable.Key)
+	section := newTable(unstable.Table, line)
+	switch old := parent.fields[key]; {
+	case node.Kind == unstable.Table && old == nil:
+		parent.fields[key] = section
+	case node.Kind == unstable.Table && old.kind == unstable.Key:
+		old.kind, section = unstable.Table, old
+	case node.Kind == unstable.ArrayTable && old == nil:
+		parent.fields[key] = &value{kind: unstable.ArrayTable, line: line, elements: []*value{section}}
+	case node.Kind == unstable.ArrayTable && old.kind == unstable.ArrayTable:
+		old.elements = append(old.elements, section)
+	default:
+		return b.repeated(key, line)
 	}
-	return strings.ToValidUTF8(text[:most], "") + "..."
+	return section
+}
+
+func (b builder) assign(table *value, node *unstable.Node) {
+	parent, key, line := b.locate(table, node, unstable.KeyValue)
+	if parent.fields[key] != nil {
+		parent = b.repeated(key, line)
+	}
+	parent.fields[key] = b.value(node.Value(), line)
+}
+
+func (b builder) value(node *unstable.Node, line int) *value {
+	if node.Raw.Length > 0 {
+		line = b.line(int(node.Raw.Offset))
+	}
+	v := &value{kind: node.Kind, line: line, text: string(node.Data)}
+	if v.kind == unstable.InlineTable {
+		v.fields = map[string]*value{}
+	}
+	for children := node.Children(); children.Next(); {
+		if v.fields != nil {
+			b.assign(v, children.Node())
+		} else {
+			v.elements = append(v.elements, b.value(children.Node(), line))
+		}
+	}
+	return v
+}
+
+func (b builder) syntaxError(text []byte, err error) {
+	offset := len(text)
+	if syntax, ok := errors.AsType[*unstable.ParserError](err); ok {
+		offset = min(max(cap(text)-cap(syntax.Highlight), 0), offset) // the highlight is a part of text
+	}
+	start := bytes.LastIndexByte(text[:offset], '\n') + 1
+	line, _, _ := strings.Cut(string(text[start:]), "\n")
+	key, _, assigns := strings.Cut(line, "=")
+	if !assigns {
+		key = ""
+	}
+	remedy := `write key = value, with text in "double quotes" and lists in [brackets]`
+	if strings.ContainsAny(line, "“”‘’„\u00a0") {
+		remedy = "replace the curly quotes or no-break spaces on this line with plain ones"
+	}
+	b.mistakes.add(b.line(offset), strings.TrimSpace(key), err.Error()+"; "+remedy)
 }

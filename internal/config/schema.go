@@ -23,8 +23,9 @@ func Parse(file string, data []byte) (Config, error) {
 	if err != nil {
 		return Config{}, err
 	}
-	t, err := parseDocument(file, data)
-	if err != nil {
+	found := &mistakes{file: file}
+	t := &table{value: parseDocument(data, found), mistakes: found}
+	if err := found.err(); err != nil {
 		return Config{}, err
 	}
 	c := Default()
@@ -43,11 +44,11 @@ func Parse(file string, data []byte) (Config, error) {
 	if c.Gateway.Enabled && c.DefaultRoute {
 		t.fail("default_route", "a gateway needs its own uplink as its default route; remove this line or the [gateway] section")
 	}
-	if c.Membership != "" && c.Network.Open() && len(t.doc.mistakes) == 0 {
+	if c.Membership != "" && c.Network.Open() && len(found.list) == 0 {
 		t.fail("membership", "an open network has no members; set authority under [network], or remove this line")
 	}
 	checkOwned(t, c.Owned())
-	if err := t.doc.err(); err != nil {
+	if err := found.err(); err != nil {
 		return Config{}, err
 	}
 	return c, nil
@@ -58,7 +59,7 @@ func readNode(t *table, c *Config) {
 	list(t, "interfaces", &c.Interfaces, MaxLinks, parseInterface)
 	list(t, "directional", &c.Directional, MaxLinks, parseInterface)
 	text(t, "membership", &c.Membership, parsePath)
-	text(t, "ipv4", &c.IPv4, parseIPv4)
+	text(t, "ipv4", &c.IPv4, ParseIPv4)
 	list(t, "prefixes", &c.Prefixes, identity.MaxPrefixes, parseLAN)
 	t.boolean("default_route", &c.DefaultRoute)
 	text(t, "state_dir", &c.StateDir, parsePath)
@@ -166,8 +167,8 @@ func readPeer(t *table, earlier []env.Peer) env.Peer {
 	text(t, "id", &peer.ID, parseID)
 	text(t, "name", &peer.Name, parseName)
 	t.boolean("friend", &peer.Friend)
-	text(t, "ipv4", &ipv4, parseIPv4)
-	list(t, "prefixes", &prefixes, identity.MaxPrefixes, parsePrefix)
+	text(t, "ipv4", &ipv4, ParseIPv4)
+	list(t, "prefixes", &prefixes, identity.MaxPrefixes, ParsePrefix)
 	t.boolean("gateway", &gateway)
 	peer.Prefixes = own(ipv4, prefixes, gateway && !slices.Contains(prefixes, DefaultRoute4))
 	checkOwned(t, peer.Prefixes)

@@ -1,111 +1,116 @@
 package config
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/pelletier/go-toml/v2/unstable"
 )
 
 // A table hands out the values of one TOML table by type. A getter leaves its target alone if the
 // key is absent, and records a mistake if the value is wrong.
 type table struct {
-	doc    *document
-	path   string // as in document.lines
-	prefix string // what messages put before a key, such as "peer."
-	values map[string]any
-	known  []string
+	*value
+	mistakes *mistakes
+	prefix   string // what messages put before a key, such as "peer."
+	known    []string
 }
 
-func (t *table) fail(key, format string, args ...any) { t.failAt(key, key, format, args...) }
-
-func (t *table) failAt(key, place, format string, args ...any) {
-	t.doc.mistakes = append(t.doc.mistakes, &Error{
-		File:    t.doc.file,
-		Line:    t.doc.line(t.path + "." + place),
-		Key:     t.prefix + key,
-		Problem: fmt.Sprintf(format, args...),
-	})
+// fail blames a key, or the table's header if the key is absent.
+func (t *table) fail(key, format string, args ...any) {
+	t.failAt(cmp.Or(t.fields[key], t.value), key, fmt.Sprintf(format, args...))
 }
 
-func (t *table) has(key string) bool { return t.values[key] != nil }
+func (t *table) failAt(v *value, key, problem string) { t.mistakes.add(v.line, t.prefix+key, problem) }
 
-func (t *table) take(key string) (any, bool) {
+func (t *table) has(key string) bool { return t.fields[key] != nil }
+
+func (t *table) take(key string) *value {
 	t.known = append(t.known, key)
-	return t.values[key], t.has(key)
+	return t.fields[key]
 }
 
 // finish reports the keys that no getter asked for.
 func (t *table) finish() {
-	for _, key := range slices.Sorted(maps.Keys(t.values)) {
-		if slices.Contains(t.known, key) {
-			continue
+	choices := "the keys here are " + strings.Join(t.known, ", ")
+	if t.prefix != "" {
+		choices += " (top-level keys go above the first [section])"
+	}
+	for key := range t.fields {
+		switch i := slices.IndexFunc(t.known, func(known string) bool { return stem(known) == stem(key) }); {
+		case slices.Contains(t.known, key):
+		case i >= 0:
+			t.fail(key, "unknown key; write %s", t.known[i])
+		default:
+			t.fail(key, "unknown key; %s", choices)
 		}
-		remedy := "the keys here are " + strings.Join(t.known, ", ")
-		if t.path != "" {
-			remedy += " (top-level keys go above the first [section])"
-		}
-		for _, known := range t.known {
-			if stem(known) == stem(key) {
-				remedy = "write " + known
-			}
-		}
-		t.fail(shorten(key), "unknown key; %s", remedy)
 	}
 }
 
 // stem is what is left of a key without the slips of case, hyphen and plural.
 func stem(key string) string {
-	return strings.TrimRight(strings.NewReplacer("-", "", "_", "").Replace(strings.ToLower(key)), "es")
+	return strings.TrimRight(strings.ReplaceAll(strings.ReplaceAll(strings.ToLower(key), "-", ""), "_", ""), "es")
 }
 
 // section reads the table [key], if there is one.
 func (t *table) section(key string, read func(*table)) {
-	if value, ok := t.take(key); ok {
-		t.descend(key, key, value, "["+key+"]", read)
+	if v := t.take(key); v != nil {
+		t.descend(key, v, "["+key+"]", read)
 	}
 }
 
 // sections reads each table [[key]].
 func (t *table) sections(key string, limit int, read func(*table)) {
-	value, ok := t.take(key)
-	elements, isList := value.([]any)
-	switch {
-	case ok && !isList:
+	if v := t.take(key); v != nil && !v.isList() {
 		t.fail(key, "this is a list of sections; start each with the line [[%s]]", key)
-	case len(elements) > limit:
-		t.fail(key, "there are %d; keep at most %d", len(elements), limit)
-	default:
-		for i, element := range elements {
-			t.descend(key, key+"."+strconv.Itoa(i), element, "[["+key+"]]", read)
-		}
+		return
+	}
+	for _, element := range t.elementsOf(key, limit) {
+		t.descend(key, element, "[["+key+"]]", read)
 	}
 }
 
-func (t *table) descend(key, place string, value any, header string, read func(*table)) {
-	values, ok := value.(map[string]any)
-	if !ok {
-		t.failAt(key, place, "this is a section; write the line %s and put its keys below", header)
+// elementsOf takes a lone value as a list of one.
+func (t *table) elementsOf(key string, limit int) []*value {
+	switch v := t.fields[key]; {
+	case v == nil:
+		return nil
+	case !v.isList():
+		return []*value{v}
+	case len(v.elements) > limit:
+		t.fail(key, "there are %d; keep at most %d", len(v.elements), limit)
+		return nil
+	default:
+		return v.elements
+	}
+}
+
+func (t *table) descend(key string, v *value, header string, read func(*table)) {
+	if v.fields == nil {
+		t.failAt(v, key, "this is a section; write the line "+header+" and put its keys below")
 		return
 	}
-	inner := &table{doc: t.doc, path: t.path + "." + place, prefix: key + ".", values: values}
+	inner := &table{value: v, mistakes: t.mistakes, prefix: key + "."}
 	read(inner)
 	inner.finish()
 }
 
 func (t *table) boolean(key string, into *bool) {
-	if value, ok := t.take(key); ok {
-		if *into, ok = value.(bool); !ok {
-			t.fail(key, "write true or false, without quotes")
-		}
+	if v := t.take(key); v != nil && v.kind == unstable.Bool {
+		*into = v.text == "true"
+	} else if v != nil {
+		t.fail(key, "write true or false, without quotes")
 	}
 }
 
 func (t *table) integer(key string, into *int, low, high int) {
-	if value, ok := t.take(key); ok {
-		if n, ok := value.(int64); ok && n >= int64(low) && n <= int64(high) {
+	if v := t.take(key); v != nil {
+		if n, err := strconv.ParseInt(v.text, 0, 32); v.kind == unstable.Integer && err == nil && int(n) >= low && int(n) <= high {
 			*into = int(n)
 			return
 		}
@@ -114,22 +119,19 @@ func (t *table) integer(key string, into *int, low, high int) {
 }
 
 func (t *table) number(key string, into *float64, low, high float64) {
-	if value, ok := t.take(key); ok {
-		if whole, ok := value.(int64); ok {
-			value = float64(whole)
-		}
-		if n, ok := value.(float64); ok && n >= low && n <= high {
+	if v := t.take(key); v != nil {
+		numeric := v.kind == unstable.Integer || v.kind == unstable.Float
+		if n, err := strconv.ParseFloat(strings.ReplaceAll(v.text, "_", ""), 64); numeric && err == nil && n >= low && n <= high {
 			*into = n
 			return
 		}
-		t.fail(key, "write a number from %g to %g, without quotes", low, high)
+		t.fail(key, "write a decimal number from %g to %g, without quotes", low, high)
 	}
 }
 
 func (t *table) duration(key string, into *time.Duration, low, high time.Duration) {
-	if value, ok := t.take(key); ok {
-		text, _ := value.(string)
-		if d, err := time.ParseDuration(strings.ReplaceAll(text, " ", "")); err == nil && d >= low && d <= high {
+	if v := t.take(key); v != nil {
+		if d, err := time.ParseDuration(strings.ReplaceAll(v.text, " ", "")); err == nil && d >= low && d <= high {
 			*into = d
 			return
 		}
@@ -137,46 +139,42 @@ func (t *table) duration(key string, into *time.Duration, low, high time.Duratio
 	}
 }
 
+// accept gives a string to use.
+func (t *table) accept(key string, v *value, use func(string) error) {
+	if v.kind != unstable.String {
+		t.failAt(v, key, `this takes text; put the value in "double quotes"`)
+	} else if err := use(strings.TrimSpace(v.text)); err != nil {
+		t.failAt(v, key, fmt.Sprintf("%q: %v", shorten(v.text), err))
+	}
+}
+
 // text reads a string through parse.
 func text[T any](t *table, key string, into *T, parse func(string) (T, error)) {
-	if value, ok := t.take(key); ok {
-		if parsed, ok := parseValue(t, key, key, value, parse); ok {
-			*into = parsed
-		}
+	if v := t.take(key); v != nil {
+		t.accept(key, v, func(text string) error {
+			parsed, err := parse(text)
+			if err == nil {
+				*into = parsed
+			}
+			return err
+		})
 	}
 }
 
-// list reads distinct strings through parse. A lone string is a list of one.
+// list reads distinct strings through parse.
 func list[T comparable](t *table, key string, into *[]T, limit int, parse func(string) (T, error)) {
-	value, ok := t.take(key)
-	elements, isList := value.([]any)
-	if ok && !isList {
-		elements = []any{value}
-	}
-	if len(elements) > limit {
-		t.fail(key, "there are %d; keep at most %d", len(elements), limit)
-		return
-	}
-	for i, element := range elements {
-		place := key + "." + strconv.Itoa(i)
-		parsed, ok := parseValue(t, key, place, element, parse)
-		if ok && slices.Contains(*into, parsed) {
-			t.failAt(key, place, "%q is listed twice; remove one", element)
-		} else if ok {
+	t.take(key)
+	for _, element := range t.elementsOf(key, limit) {
+		t.accept(key, element, func(text string) error {
+			parsed, err := parse(text)
+			if err != nil {
+				return err
+			}
+			if slices.Contains(*into, parsed) {
+				return errors.New("this is listed twice; remove one")
+			}
 			*into = append(*into, parsed)
-		}
+			return nil
+		})
 	}
-}
-
-func parseValue[T any](t *table, key, place string, value any, parse func(string) (T, error)) (parsed T, ok bool) {
-	text, ok := value.(string)
-	if !ok {
-		t.failAt(key, place, `this takes text; put the value in "double quotes"`)
-		return parsed, false
-	}
-	parsed, err := parse(strings.TrimSpace(text))
-	if err != nil {
-		t.failAt(key, place, "%q: %v", shorten(text), err)
-	}
-	return parsed, err == nil
 }

@@ -24,7 +24,7 @@ func printable(text string) bool {
 
 func parseName(text string) (string, error) {
 	if text == "" || len(text) > identity.MaxName || !printable(text) {
-		return "", fmt.Errorf("write a name of 1 to %d bytes, without control characters", identity.MaxName)
+		return "", fmt.Errorf("write a name of 1 to %d bytes, without control or invisible characters", identity.MaxName)
 	}
 	return text, nil
 }
@@ -78,7 +78,8 @@ func parseAuthority(text string) (key identity.Key, err error) {
 	return key, nil
 }
 
-func parseIPv4(text string) (netip.Addr, error) {
+// ParseIPv4 reads an address that a node may own.
+func ParseIPv4(text string) (netip.Addr, error) {
 	address, err := netip.ParseAddr(strings.TrimSuffix(text, "/32"))
 	if err != nil || !address.Is4() || !address.IsGlobalUnicast() {
 		return address, errors.New(`write one IPv4 host address without a prefix length, such as "10.77.0.1"`)
@@ -86,7 +87,8 @@ func parseIPv4(text string) (netip.Addr, error) {
 	return address, nil
 }
 
-func parsePrefix(text string) (netip.Prefix, error) {
+// ParsePrefix reads a network that a node may carry, or a default route. A bare address is a network of one.
+func ParsePrefix(text string) (netip.Prefix, error) {
 	if address, err := netip.ParseAddr(text); err == nil {
 		text += "/" + strconv.Itoa(address.BitLen())
 	}
@@ -107,7 +109,7 @@ func parsePrefix(text string) (netip.Prefix, error) {
 }
 
 func parseLAN(text string) (netip.Prefix, error) {
-	prefix, err := parsePrefix(text)
+	prefix, err := ParsePrefix(text)
 	if err == nil && prefix.Bits() == 0 {
 		return prefix, errors.New("a default route makes this node a gateway; set enabled = true under [gateway] instead")
 	}
