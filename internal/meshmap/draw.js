@@ -80,17 +80,18 @@ class MeshMap {
     if (state === this.drawn) return;
     this.drawn = state;
 
-    // A mesh too large for the frame scrolls, so that labels keep their size.
-    const zoom = Math.max(1, Math.sqrt((map.nodes.length * 17000) / (canvas.offsetWidth * canvas.offsetHeight || 1)));
-    const box = { width: Math.floor(canvas.offsetWidth * zoom), height: Math.floor(canvas.offsetHeight * zoom), margin: 64 };
-    const { at, metresPerPixel } = MeshLayout.place(map, box, byPosition);
+    const frame = { width: canvas.offsetWidth || 1, height: canvas.offsetHeight || 1, margin: 64 };
+    const { at, box, metresPerPixel } = MeshLayout.place(map, frame, byPosition);
+    const scrolled = canvas.classList.contains("scrolls");
     const weight = l => 2 * l.suspect + (l.forward || l.backward);
     const focused = canvas.contains(document.activeElement) && document.activeElement.dataset.id;
-    canvas.classList.toggle("scrolls", zoom > 1);
+    canvas.classList.toggle("scrolls", box.width > frame.width || box.height > frame.height);
     canvas.replaceChildren(svg("svg", { width: box.width, height: box.height, role: "group", "aria-label": "Map of the mesh" },
       ...[...map.links].sort((x, y) => weight(x) - weight(y)).map(l => MeshMap.link(l, at.get(l.a), at.get(l.b))),
       ...map.nodes.map(n => this.node(n, at.get(n.id), byPosition)),
       byPosition ? MeshMap.scaleBar(metresPerPixel, box) : ""));
+    const centre = at.get(map.nodes.find(n => n.mark === "self")?.id) ?? { x: box.width / 2, y: box.height / 2 };
+    if (!scrolled) canvas.scrollTo(centre.x - frame.width / 2, centre.y - frame.height / 2);
     if (focused) canvas.querySelector(`[data-id="${focused}"]`)?.focus({ preventScroll: true });
     this.toggle.hidden = !placeable;
     this.toggle.textContent = byPosition ? "Arrange by links" : "Arrange by position";

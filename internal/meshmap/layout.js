@@ -3,6 +3,7 @@
 // Where a map's nodes go. Every step is deterministic, so the same mesh always looks the same.
 const MeshLayout = (() => {
   const METRES_PER_DEGREE = 111195;
+  const GAP = 96; // pixels from one node to the next that leave room for a label
 
   // hopCounts gives the distance between every two nodes. Islands lie just beyond the farthest node.
   function hopCounts(count, pairs) {
@@ -91,10 +92,14 @@ const MeshLayout = (() => {
     return lengths[lengths.length >> 1] || extent / 2 || 1;
   }
 
-  // fit scales the points into a box. A map by position keeps its proportions.
-  function fit(points, box, proportional) {
+  // fit scales the points into a frame, which it enlarges rather than crowd them. A map by
+  // position keeps its proportions.
+  function fit(points, frame, proportional) {
     const range = axis => [Math.min(...points.map(p => p[axis])), Math.max(...points.map(p => p[axis]))];
     const [[left, right], [top, bottom]] = [range("x"), range("y")];
+    const zoom = Math.max(1, Math.sqrt((points.length * 1.6 * GAP ** 2) / (frame.width * frame.height)));
+    const grown = (size, hops) => Math.floor(Math.max(size * zoom, proportional ? 0 : hops * GAP * 0.9 + 2 * frame.margin));
+    const box = { ...frame, width: grown(frame.width, right - left), height: grown(frame.height, bottom - top) };
     const across = (box.width - 2 * box.margin) / (right - left);
     const down = (box.height - 2 * box.margin - 24) / (bottom - top);
     const scale = Math.min(across, down, proportional ? 1e3 : 260);
@@ -103,12 +108,11 @@ const MeshLayout = (() => {
       x: box.width / 2 + (p.x - (left + right) / 2) * stretched(across),
       y: box.height / 2 - 16 + (p.y - (top + bottom) / 2) * stretched(down),
     }));
-    return { placed, scale };
+    return { placed, scale, box };
   }
 
   // spread parts nodes that would hide one another.
   function spread(points, box) {
-    const GAP = 76;
     const within = (value, high) => Math.min(Math.max(value, box.margin - 20), high - box.margin);
     for (let round = 0, moved = true; moved && round < 30; round++) {
       moved = false;
@@ -127,8 +131,8 @@ const MeshLayout = (() => {
   const hasPositions = map =>
     new Set(map.nodes.filter(n => n.position).map(n => `${n.position.latitude} ${n.position.longitude}`)).size > 1;
 
-  // place returns each node's point by ID and, by position, the metres that a pixel spans.
-  function place(map, box, byPosition) {
+  // place returns each node's point by ID, the box that holds them and, by position, the metres that a pixel spans.
+  function place(map, frame, byPosition) {
     const index = new Map(map.nodes.map((n, i) => [n.id, i]));
     const pairs = map.links.map(l => [index.get(l.a), index.get(l.b)]);
     const hops = hopCounts(map.nodes.length, pairs);
@@ -136,10 +140,10 @@ const MeshLayout = (() => {
     let points = firstGuess(hops, anchor);
     relax(points, hops, byPosition ? pin(points, map.nodes, pairs) : 1);
     if (!byPosition) points = level(points, anchor);
-    if (!byPosition && box.height > box.width) points = points.map(p => ({ x: p.y, y: p.x }));
-    const { placed, scale } = fit(points, box, byPosition);
+    if (!byPosition && frame.height > frame.width) points = points.map(p => ({ x: p.y, y: p.x }));
+    const { placed, scale, box } = fit(points, frame, byPosition);
     spread(placed, box);
-    return { at: new Map(map.nodes.map((n, i) => [n.id, placed[i]])), metresPerPixel: byPosition ? 1 / scale : 0 };
+    return { at: new Map(map.nodes.map((n, i) => [n.id, placed[i]])), box, metresPerPixel: byPosition ? 1 / scale : 0 };
   }
 
   return { place, hasPositions };

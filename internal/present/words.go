@@ -147,8 +147,9 @@ func Sentence(text string) string {
 	if text == "" {
 		return ""
 	}
-	if first := text[0]; first >= 'a' && first <= 'z' {
-		text = string(first-'a'+'A') + text[1:]
+	// An ID, a path or a program's name keeps its case.
+	if word, _, _ := strings.Cut(text, " "); word != "" && strings.TrimLeft(word, "abcdefghijklmnopqrstuvwxyz") == "" && !strings.HasPrefix(word, "racs") {
+		text = strings.ToUpper(text[:1]) + text[1:]
 	}
 	return text + "."
 }
