@@ -3,6 +3,7 @@ package cli
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -10,10 +11,7 @@ import (
 	"racsd/internal/present"
 )
 
-const (
-	helpWidth = 79
-	nodeHelp  = "A NODE is an ID, the start of one, an address, or the name that a node gives itself."
-)
+const nodeHelp = "A NODE is an ID, the start of one, an address, or the name that a node gives itself."
 
 // describeAll lists the commands whose names begin with start.
 func describeAll(w io.Writer, start string) {
@@ -28,7 +26,7 @@ func describeAll(w io.Writer, start string) {
 			}
 		}
 	}
-	fmt.Fprintf(w, "\nFlags for every command:\n%s\n", new(globals).flagSet().FlagUsagesWrapped(helpWidth))
+	fmt.Fprintf(w, "\nFlags for every command:\n%s\n", flagHelp(new(globals).flagSet()))
 	present.Paragraph(w, "", nodeHelp+" 'racsctl COMMAND --help' lists a command's own flags.")
 }
 
@@ -42,5 +40,24 @@ func describeCommand(w io.Writer, c command) {
 	if strings.Contains(c.operands, "NODE") {
 		present.Paragraph(w, "", nodeHelp)
 	}
-	fmt.Fprintf(w, "\nFlags:\n%s", set.FlagUsagesWrapped(helpWidth))
+	fmt.Fprintf(w, "\nFlags:\n%s", flagHelp(set))
+}
+
+func flagHelp(set *pflag.FlagSet) string {
+	var help strings.Builder
+	set.VisitAll(func(f *pflag.Flag) {
+		operand, usage := pflag.UnquoteUsage(f)
+		names := "--" + f.Name
+		if f.Shorthand != "" {
+			names = "-" + f.Shorthand + ", " + names
+		}
+		if f.NoOptDefVal == "" {
+			names += " " + operand
+		}
+		if !slices.Contains([]string{"", "0", "[]", "false", "true"}, f.DefValue) {
+			usage += " (default " + f.DefValue + ")"
+		}
+		present.Paragraph(&help, fmt.Sprintf("  %-27s", names), usage)
+	})
+	return help.String()
 }

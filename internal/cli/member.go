@@ -94,11 +94,11 @@ func signCommand(flags *pflag.FlagSet) action {
 	var c identity.Certificate
 	flags.StringVar(&c.Name, "name", "", "the node's `NAME`")
 	flags.Func("ipv4", "the node's own IPv4 `ADDRESS`", func(text string) (err error) {
-		c.IPv4, err = netip.ParseAddr(text)
+		c.IPv4, err = config.ParseIPv4(text)
 		return err
 	})
 	flags.Func("prefix", "a `NETWORK` behind the node, such as 192.168.7.0/24; repeatable", func(text string) error {
-		prefix, err := netip.ParsePrefix(text)
+		prefix, err := config.ParsePrefix(text)
 		c.Prefixes = append(c.Prefixes, prefix)
 		return err
 	})

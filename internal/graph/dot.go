@@ -14,7 +14,7 @@ var dotEscaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`, `&`, `&amp;`)
 // Dot returns a topology in Graphviz's language.
 func Dot(t view.Topology) string {
 	var out strings.Builder
-	out.WriteString("digraph racs {\n\trankdir=LR;\n\tnode [shape=box, style=rounded];\n")
+	out.WriteString("digraph racs {\n  rankdir=LR;\n  node [shape=box, style=rounded];\n")
 	for _, v := range t.Nodes {
 		label, style := v.ID.Brief(), ""
 		if v.Name != "" {
@@ -26,7 +26,7 @@ func Dot(t view.Topology) string {
 			label += `\n` + dotEscaper.Replace(safetext.Line(string(v.Standing)))
 			style = ", shape=octagon, style=solid, color=red"
 		}
-		fmt.Fprintf(&out, "\t\"%s\" [label=\"%s\"%s];\n", v.ID, label, style)
+		fmt.Fprintf(&out, "  \"%s\" [label=\"%s\"%s];\n", v.ID, label, style)
 	}
 	for _, e := range t.Links {
 		label, style := fmt.Sprintf("%.1f", e.Cost), ""
@@ -36,7 +36,7 @@ func Dot(t view.Topology) string {
 		if e.Suspicion > 0 {
 			label, style = label+" suspect", style+", style=dashed, color=red"
 		}
-		fmt.Fprintf(&out, "\t\"%s\" -> \"%s\" [label=\"%s\"%s];\n", e.From, e.To, label, style)
+		fmt.Fprintf(&out, "  \"%s\" -> \"%s\" [label=\"%s\"%s];\n", e.From, e.To, label, style)
 	}
 	out.WriteString("}\n")
 	return out.String()

@@ -92,6 +92,7 @@ class MeshMap {
       byPosition ? MeshMap.scaleBar(metresPerPixel, box) : ""));
     const centre = at.get(map.nodes.find(n => n.mark === "self")?.id) ?? { x: box.width / 2, y: box.height / 2 };
     if (!scrolled) canvas.scrollTo(centre.x - frame.width / 2, centre.y - frame.height / 2);
+    canvas.querySelectorAll(".name").forEach(MeshMap.shorten);
     if (focused) canvas.querySelector(`[data-id="${focused}"]`)?.focus({ preventScroll: true });
     this.toggle.hidden = !placeable;
     this.toggle.textContent = byPosition ? "Arrange by links" : "Arrange by position";
@@ -100,8 +101,7 @@ class MeshMap {
 
   node({ id, name, mark, position }, { x, y }, byPosition) {
     const { svg, marks, known } = MeshMap, word = marks[known(mark)].word, brief = id.slice(0, 8);
-    const letters = [...name], short = letters.length > 14 ? letters.slice(0, 13).join("") + "…" : name;
-    const lines = [["name", short], ["id", byPosition && !position ? `${brief}, no position` : brief], ["word", mark === "good" ? "" : word]];
+    const lines = [["name", name], ["id", byPosition && !position ? `${brief}, no position` : brief], ["word", mark === "good" ? "" : word]];
     const group = svg("g", { class: `node ${known(mark)}`, transform: `translate(${x} ${y})`, "data-id": id },
       svg("title", {}, `${name} ${brief}: ${word}`),
       svg("circle", { class: id === this.selected ? "halo selected" : "halo", r: 26 }),
@@ -118,6 +118,15 @@ class MeshMap {
       };
     }
     return group;
+  }
+
+  // shorten goes by width, not by length: one character can be as wide as a word.
+  static shorten(label) {
+    const WIDEST = 120, letters = [...label.textContent];
+    while (letters.length && label.getComputedTextLength() > WIDEST) {
+      letters.length = Math.floor((letters.length * WIDEST) / label.getComputedTextLength());
+      label.textContent = letters.join("") + "…";
+    }
   }
 
   static scaleBar(metresPerPixel, box) {

@@ -72,8 +72,10 @@ func Span(seconds float64) string {
 		return fmt.Sprintf("%dm%02ds", s/60, s%60)
 	case s < 86400:
 		return fmt.Sprintf("%dh%02dm", s/3600, s%3600/60)
-	default:
+	case s < 365*86400:
 		return fmt.Sprintf("%dd%02dh", s/86400, s%86400/3600)
+	default:
+		return fmt.Sprintf("%dy%03dd", s/86400/365, s/86400%365)
 	}
 }
 

@@ -59,7 +59,7 @@ func Load(paths []string) (*Trial, error) {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
 		if damaged > 0 {
-			t.warn("%s: skipped %s, cut off or damaged.", path, present.Count(damaged, "line"))
+			t.warn("%s: skipped %s, cut off or damaged.", filepath.Base(path), present.Count(damaged, "line"))
 		}
 		for _, s := range segments {
 			if len(s.Lines) == 0 {

@@ -37,7 +37,7 @@ func subjects(t *Trial, findings []Finding) (shown []subject, more int) {
 			}
 			curve := curves[account.ID][e.observer]
 			if curve == nil {
-				curve = &series{Label: t.names.Label(e.observer)}
+				curve = &series{Label: "seen by " + t.names.Label(e.observer)}
 				curves[account.ID][e.observer] = curve
 			}
 			value := min(max(account.Reputation, -maxReputation), maxReputation)

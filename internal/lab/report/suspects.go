@@ -169,7 +169,7 @@ func (d *dossier) finding(names present.Names) Finding {
 		for link := range d.links {
 			others = append(others, slices.DeleteFunc(link[:], func(end identity.ID) bool { return end == d.node })...)
 		}
-		sentences = append(sentences, fmt.Sprintf("Packets sent by %s vanished or waited between it and %s.",
+		sentences = append(sentences, fmt.Sprintf("Packets from %s vanished or waited between this relay and %s.",
 			list(names, slices.Collect(maps.Keys(d.observers))), list(names, others)))
 		if len(d.links) > 1 {
 			sentences = append(sentences, fmt.Sprintf("It is the node that those %d links have in common.", len(d.links)))
