@@ -15,7 +15,7 @@ type Link struct {
 	Up       bool
 	Carrier  bool
 	MTU      int
-	Bridge   string // the bridge whose port it is
+	Bridge   string // the bridge or bond whose port it is
 
 	Radio      *Radio // nil if it is not Wi-Fi
 	RadioError error  // why the kernel would not describe its radio
@@ -48,7 +48,7 @@ func examineLink(host Host, name string) []health.Finding {
 	findings := []health.Finding{linkState(name, link), mtu(name, link.MTU)}
 	if link.Bridge != "" {
 		findings = append(findings, problem("bridge_port",
-			fmt.Sprintf("%s is a port of the bridge %s, which takes the frames meant for racsd.", name, link.Bridge),
+			fmt.Sprintf("%s is a port of %s, which takes the frames meant for racsd.", name, link.Bridge),
 			fmt.Sprintf("Take it out ('ip link set %s nomaster', and in the network configuration), or run racsd on %s.", name, link.Bridge)))
 	}
 	if link.RadioError != nil {

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/vishvananda/netlink"
@@ -29,7 +30,7 @@ func (Linux) Link(name string) (Link, error) {
 		if err != nil {
 			return Link{}, err
 		}
-		if master.Type() == "bridge" {
+		if slices.Contains([]string{"bridge", "bond", "team", "openvswitch"}, master.Type()) {
 			link.Bridge = master.Attrs().Name
 		}
 	}
