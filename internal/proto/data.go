@@ -97,3 +97,6 @@ func DecodeRound(statement []byte) (Round, error) {
 	m := Round{stamp, PathID(r.U64()), r.U64()}
 	return m, r.End()
 }
+
+// ProgressGap is the longest that a destination waits before it acknowledges a packet.
+const ProgressGap = 100 * time.Millisecond

@@ -104,6 +104,13 @@ func (m Flood) Signed(steps int) []byte {
 	return appendList(w.Blob(m.Request), m.Steps[:steps], Step.append)
 }
 
+// RequestOf returns a flood's request without decoding the rest, since most copies are repeats.
+func RequestOf(flood []byte) ([]byte, bool) {
+	r := wire.NewReader(flood)
+	request := r.Blob()
+	return request, len(request) > identity.SignatureSize
+}
+
 // DecodeFlood reverses Encode.
 func DecodeFlood(b []byte) (Flood, error) {
 	r := wire.NewReader(b)

@@ -2,6 +2,7 @@ package proto
 
 import (
 	"encoding/binary"
+	"math/bits"
 
 	"racsd/internal/identity"
 	"racsd/internal/wire"
@@ -45,9 +46,17 @@ type Near struct {
 	ID       identity.ID
 	Latest   HelloRef // the last HELLO heard from it; number 0 if none
 	Age      uint32   // how many milliseconds before the stamp that was
-	Recent   uint8    // bit i: HELLO Latest − i was heard
+	Recent   uint8    // bit i: HELLO Latest − i was heard; bit 0 is cleared if it went unserved
 	Downlink bool     // it hears the sender
 	Attributes
+}
+
+// Share is the part of the HELLOs that were heard, in the span of a Recent bitmap; 1 if it is empty.
+func Share(recent uint8) float64 {
+	if recent == 0 {
+		return 1
+	}
+	return float64(bits.OnesCount8(recent)) / float64(bits.Len8(recent))
 }
 
 // A Heard is the short form of Near.
@@ -79,7 +88,7 @@ func (m *Hello) Hears(id identity.ID) (Heard, bool) {
 // Acknowledges reports whether the sender had heard id's HELLO number since, or a later one.
 func (m *Hello) Acknowledges(id identity.ID, since uint32) bool {
 	h, ok := m.Hears(id)
-	return ok && int16(h.Latest-uint16(since)) >= 0
+	return ok && h.Recent&1 != 0 && int16(h.Latest-uint16(since)) >= 0
 }
 
 // Encode returns the body to sign.

@@ -15,7 +15,11 @@ type Buffer struct {
 	Code  proto.Code
 	Piece bool
 	Since time.Duration // when it began to wait
-	Seq   uint32        // of a packet kept in case its path fails
+
+	// Of a packet from our own host:
+	Born time.Duration // when the host sent it
+	Seq  uint32        // on the path that it last took
+
 	next  *Buffer
 	space [proto.MaxFrame]byte
 }

@@ -11,9 +11,11 @@ const Never = time.Duration(math.MaxInt64)
 
 // A Clock holds the driver's time and the timers that wait on it.
 type Clock struct {
-	Now    time.Duration
-	timers timerHeap
-	armed  uint64
+	Now     time.Duration
+	timers  timerHeap
+	armed   uint64
+	started bool
+	origin  time.Duration
 }
 
 // A Timer calls its function from Clock.Advance. It must not be copied after Init.
@@ -29,6 +31,9 @@ type Timer struct {
 // time: after a freeze each fires once, instead of replaying the time that was lost.
 func (c *Clock) Advance(now time.Duration) {
 	c.Now = max(c.Now, now)
+	if !c.started {
+		c.started, c.origin = true, c.Now
+	}
 	for c.Deadline() <= c.Now {
 		t := c.timers[0]
 		t.Stop()
@@ -43,6 +48,9 @@ func (c *Clock) Deadline() time.Duration {
 	}
 	return c.timers[0].at
 }
+
+// Running is the time since the first Advance.
+func (c *Clock) Running() time.Duration { return c.Now - c.origin }
 
 // Since is the time that has passed since then.
 func (c *Clock) Since(then time.Duration) time.Duration { return c.Now - then }

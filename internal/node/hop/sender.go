@@ -1,7 +1,6 @@
 package hop
 
 import (
-	"math"
 	"time"
 
 	"racsd/internal/node/env"
@@ -60,7 +59,7 @@ func (s *sender) close() {
 func (s *sender) flight(seq uint32) *flight { return &s.flights[seq&uint32(len(s.flights)-1)] }
 
 func (s *sender) hasRoom() bool {
-	return s.next-s.base < proto.Window && s.next < math.MaxUint32-proto.Window
+	return s.next-s.base < proto.Window && s.next <= lastSeq
 }
 
 func (s *sender) canSend() bool { return s.waiting.Len() > 0 && s.hasRoom() }

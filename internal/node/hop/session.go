@@ -13,6 +13,9 @@ import (
 	"racsd/internal/proto"
 )
 
+// lastSeq keeps the window's arithmetic clear of overflow.
+const lastSeq = math.MaxUint32 - proto.Window
+
 // An Owner is told what happens in a session.
 type Owner interface {
 	// Deliver takes a whole message. body is valid only during the call.
@@ -169,7 +172,7 @@ type Frame struct {
 
 // Authentic checks a frame's tag, and whether it is one that has not been seen before.
 func (s *Session) Authentic(f *Frame) (authentic, fresh bool) {
-	if !s.receiveKey.Check(covered(f.Header, f.Seal, f.Whole[:len(f.Whole)-len(f.Tag)]), f.Tag) {
+	if f.Seq > lastSeq || !s.receiveKey.Check(covered(f.Header, f.Seal, f.Whole[:len(f.Whole)-len(f.Tag)]), f.Tag) {
 		return false, false
 	}
 	if f.Back == proto.BackDatagram {

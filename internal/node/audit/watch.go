@@ -1,0 +1,223 @@
+// Package audit holds a next hop to account (§3.3): it times the traffic that we hand over, asks
+// for receipts when confirmation is overdue, and reads from receipts where packets vanished or waited.
+package audit
+
+import (
+	"fmt"
+	"hash/crc32"
+	"time"
+
+	"racsd/internal/apd"
+	"racsd/internal/evidence"
+	"racsd/internal/identity"
+	"racsd/internal/lru"
+	"racsd/internal/node/env"
+	"racsd/internal/node/neighbor"
+	"racsd/internal/proto"
+	"racsd/internal/reputation"
+)
+
+const (
+	directTries = 3
+	directGap   = time.Second
+)
+
+// DirectRate is how often a node must answer one neighbour's direct enquiries. An honest one asks
+// half as often, so a refusal is never the budget's fault.
+var DirectRate = env.Rate{Every: directGap / 2, Burst: 8}
+
+// Hooks are how the auditor calls the other parts.
+type Hooks struct {
+	Post    env.Sink
+	Accuse  func(proto.Offence, proto.Charge)
+	Enquire func(proto.Question)
+}
+
+// A Place is where on a path a next hop stands, as eq. 5 needs it.
+type Place struct {
+	Before int // q: nodes before it
+	Nodes  int // p: nodes on the path
+}
+
+// A file is what the auditor keeps on one next hop.
+type file struct {
+	place         Place
+	asked, struck env.Moment
+	past          proto.PathID // the path about which we last enquired past it
+	successor     identity.Key
+}
+
+// An Auditor watches all of a node's next hops.
+type Auditor struct {
+	env    *env.Env
+	ledger *reputation.Ledger
+	hooks  Hooks
+	files  *lru.Map[identity.ID, *file]
+}
+
+// New returns an Auditor.
+func New(e *env.Env, ledger *reputation.Ledger, hooks Hooks) *Auditor {
+	return &Auditor{e, ledger, hooks, lru.New[identity.ID, *file](proto.MaxHeard)}
+}
+
+func (a *Auditor) file(id identity.ID) *file {
+	f, ok := a.files.Get(id)
+	if !ok {
+		f = &file{place: Place{1, 3}}
+	}
+	a.files.Put(id, f)
+	return f
+}
+
+// Place returns where a neighbour stood on the last path that led through it.
+func (a *Auditor) Place(id identity.ID) Place { return a.file(id).place }
+
+// Testified takes checked testimony about a path. A denial proves nothing, so only a yes counts.
+func (a *Auditor) Testified(t proto.Testimony) {
+	if f, ok := a.files.Get(t.Subject); ok && f.past == t.Path && f.successor == t.Signer && t.Received > 0 {
+		f.past = 0
+		a.ledger.Vindicated(t.Subject)
+	}
+}
+
+// Gamma is Γ (eq. 11): the longest that an END_ACK can take through honest relays. Each relay
+// declares its own τ and m, within the network's cap.
+func Gamma(e *env.Env, relays []proto.Attributes) time.Duration {
+	gamma := e.Tuning.ProcessTime
+	for _, r := range relays {
+		queue := time.Duration(max(int(r.QueueLength)-2, 0)) * r.ProcessTime
+		gamma += 2*r.ProcessTime + 3*e.Network.AckWait + min(queue, e.Network.MaxHold)
+	}
+	return gamma
+}
+
+// A Subject is a path as the hop before Next sees it.
+type Subject struct {
+	Path   proto.PathID
+	Source identity.ID
+	Next   *neighbor.Neighbor
+	Ahead  []identity.Key // from Next to the destination
+	Place  Place
+	Gamma  time.Duration
+	// Overdue, if set, is called when a round's END_ACK is 2Γ late.
+	Overdue func()
+}
+
+// A Watch follows one path.
+type Watch struct {
+	Subject
+	Stopwatch
+	Acks, AckSum uint32
+
+	auditor *Auditor
+	timer   env.Timer
+	late    bool // Overdue has been called
+	tries   int  // direct enquiries made
+	closed  bool
+}
+
+// Watch starts following a path.
+func (a *Auditor) Watch(s Subject) *Watch {
+	w := &Watch{Subject: s, Stopwatch: Stopwatch{env: a.env}, auditor: a}
+	w.timer.Init(&a.env.Clock, w.pursue)
+	a.file(s.Next.ID).place = s.Place
+	return w
+}
+
+// Sent records a packet handed to the next hop. Only a payload earns a signed END_ACK.
+func (w *Watch) Sent(seq uint32, payload bool) {
+	w.start(seq)
+	if payload && !w.timer.Running() && !w.closed {
+		w.late, w.tries = false, 0
+		w.timer.Set(w.env.Network.Round + 2*w.Gamma)
+	}
+}
+
+// Progress records an END_ACK from the next hop, and returns the round trip if it shows one.
+func (w *Watch) Progress(m proto.Progress, body []byte) (time.Duration, bool) {
+	w.Acks++
+	w.AckSum += crc32.ChecksumIEEE(body)
+	return w.stop(m.Highest, m.Delay)
+}
+
+// Settle records that the next hop owes us nothing: the round was confirmed, or it reported an error.
+func (w *Watch) Settle() { w.timer.Stop() }
+
+// Close ends the watch.
+func (w *Watch) Close() {
+	w.closed = true
+	w.Settle()
+}
+
+// pursue steps through what §3.3 does about a next hop that has shown nothing.
+func (w *Watch) pursue() {
+	a, f := w.auditor, w.auditor.file(w.Next.ID)
+	switch {
+	case !w.late:
+		w.late = true
+		w.timer.Set(directGap) // the next hop's own receipt is due about now
+		if w.Overdue != nil {
+			w.Overdue()
+		}
+	case len(w.Ahead) == 1 || !w.Next.Usable():
+	case w.tries > 0 && !w.Next.AnsweredWithin(directGap):
+		// The enquiry may not have reached it; a silent link is a matter for §3.2.
+	case w.tries == directTries:
+		if a.strikeDue(f) {
+			a.ledger.Refused(w.Next.ID)
+		}
+	case a.env.Age(f.asked) < directGap:
+		w.tries = 0
+		w.timer.Set(directGap + a.env.Jitter(4*directGap))
+	default:
+		if w.tries++; w.tries == 2 {
+			f.past, f.successor = w.Path, w.Ahead[1]
+			a.hooks.Enquire(proto.Question{Subject: w.Next.ID, Path: w.Path})
+		}
+		a.env.Mark(&f.asked)
+		a.hooks.Post.Unicast(w.Next.ID, proto.CodeEnquiry, proto.ReceiptEnquiry{Form: proto.FormDirect, Path: w.Path}.Encode())
+		w.timer.Set(directGap)
+	}
+}
+
+// strikeDue allows one strike a round, however many paths a fault shows on.
+func (a *Auditor) strikeDue(f *file) bool {
+	due := a.env.Age(f.struck) >= a.env.Network.Round
+	if due {
+		a.env.Mark(&f.struck)
+	}
+	return due
+}
+
+// Receipts takes a chain from the next hop, and returns its receipt if that is authentic.
+func (w *Watch) Receipts(chain proto.Chain) (proto.Receipt, bool) {
+	e := w.env
+	r, err := proto.DecodeReceipt(chain[0])
+	if !e.Decoded(err) || !e.Check(r.Signer == w.Next.Key, env.DropUnexpected) || !e.Verify(r.Signer, identity.KindReceipt, chain[0]) {
+		return r, false
+	}
+	w.Settle()
+	w.judgeDelay(r)
+	for _, signed := range chain {
+		if other, err := proto.DecodeReceipt(signed); err == nil && evidence.ShowsDelay(e.Network, other) {
+			w.auditor.hooks.Accuse(proto.Delay, proto.Charge{Accused: other.Signer, Exhibits: [][]byte{signed}})
+			break
+		}
+	}
+	return r, true
+}
+
+// judgeDelay runs the APD on the part of our round trip that the next hop puts down neither to
+// the hops after it nor to its load (eq. 10). It takes our best time and its worst, and only on a
+// path whose source we trust: a source and a destination together could stage the timings.
+func (w *Watch) judgeDelay(r proto.Receipt) {
+	a, e := w.auditor, w.env
+	least, _, samples := w.Returns()
+	held, limit := least-r.WorstReturn-w.Next.RTT()-min(r.MeanHold, e.Network.MaxHold), evidence.HoldLimit(e.Network)
+	trusted := w.Source == e.ID || a.ledger.Established(w.Source)
+	if !trusted || len(w.Ahead) == 1 || r.Received == 0 || samples < sustained || held < limit/2 || !a.strikeDue(a.file(w.Next.ID)) {
+		return
+	}
+	a.ledger.Decided(w.Next.ID, apd.Delay(a.ledger.Record(w.Next.ID), held, limit),
+		fmt.Sprintf("held our traffic for %d ms more than its load explains", held.Milliseconds()))
+}

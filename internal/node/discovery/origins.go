@@ -1,0 +1,130 @@
+package discovery
+
+import (
+	"bytes"
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"golang.zx2c4.com/wireguard/replay"
+
+	"racsd/internal/evidence"
+	"racsd/internal/identity"
+	"racsd/internal/lru"
+	"racsd/internal/node/env"
+	"racsd/internal/proto"
+)
+
+const (
+	maxOrigins = 512
+	maxShares  = 1024
+)
+
+var (
+	// newOriginRate is how fast one neighbour may bring floods from keys that we have never heard.
+	newOriginRate = env.Rate{Every: 200 * time.Millisecond, Burst: 64}
+	// modestRate is what an origin may flood before its requests are the first to be damped.
+	modestRate = env.Rate{Every: time.Second, Burst: 15}
+)
+
+// A run is one boot of one node.
+type run struct {
+	key  identity.Key
+	boot proto.Boot
+}
+
+// A share is what one previous hop may bring from one run, or from all new ones if run is zero.
+// A replay therefore spends only the replayer's share.
+type share struct {
+	run
+	from env.Port
+}
+
+type stamped struct {
+	time   proto.Millis
+	signed []byte
+}
+
+type origin struct {
+	numbers       replay.Filter
+	newest        proto.Millis
+	recent        []stamped // route requests, by time
+	total, modest env.Limiter
+}
+
+// origins limits what each node may flood, and catches those whose own stamps exceed η (§3.4).
+type origins struct {
+	env    *env.Env
+	accuse func(proto.Offence, proto.Charge)
+	runs   *lru.Map[run, *origin]
+	shares *lru.Map[share, env.Limiter]
+}
+
+func newOrigins(e *env.Env, accuse func(proto.Offence, proto.Charge)) *origins {
+	return &origins{e, accuse, lru.New[run, *origin](maxOrigins), lru.New[share, env.Limiter](maxShares)}
+}
+
+func (o *origins) afford(s share, rate env.Rate) bool {
+	limiter, _ := o.shares.Get(s)
+	ok := o.env.Afford(&limiter, rate)
+	o.shares.Put(s, limiter)
+	return ok
+}
+
+// plausible makes the checks that need no signature.
+func (o *origins) plausible(r proto.Request, from env.Port) bool {
+	known, ok := o.runs.Get(run{r.Signer, r.Boot})
+	if !ok {
+		return o.afford(share{from: from}, newOriginRate)
+	}
+	return o.env.Check(r.Time >= known.newest || known.newest-r.Time < proto.MillisOf(floodLife), env.DropReplay)
+}
+
+// admit decides on an authentic request, and says whether its origin is a heavy one.
+func (o *origins) admit(code proto.Code, r proto.Request, signed []byte, from env.Port) (ok, heavy bool) {
+	key := run{r.Signer, r.Boot}
+	known, ok := o.runs.Get(key)
+	if !ok {
+		known = new(origin)
+	}
+	o.runs.Put(key, known)
+	known.newest = max(known.newest, r.Time)
+	limit := o.env.Network.MaxRequests
+	if code == proto.CodeRouteRequest {
+		if exhibits := known.record(stamped{r.Time, signed}, limit); exhibits != nil {
+			o.accuse(proto.Flooding, proto.Charge{Accused: r.Signer, Exhibits: exhibits})
+			return false, false
+		}
+	}
+	// Arrival times catch the flooder that lies in its stamps.
+	every := time.Second / time.Duration(limit)
+	ok = o.afford(share{key, from}, env.Rate{Every: every, Burst: 2 * limit}) &&
+		o.env.Check(known.numbers.ValidateCounter(uint64(r.Number), math.MaxUint64), env.DropReplay) &&
+		o.env.Afford(&known.total, env.Rate{Every: every * 2 / 3, Burst: 4 * limit})
+	return ok, ok && !o.env.Allow(&known.modest, modestRate)
+}
+
+// record keeps a route request while it could become evidence, and returns limit+1 of them if they
+// fall within a second.
+func (o *origin) record(r stamped, limit int) [][]byte {
+	body := r.signed[:len(r.signed)-identity.SignatureSize]
+	if slices.ContainsFunc(o.recent, func(held stamped) bool { return bytes.HasPrefix(held.signed, body) }) {
+		return nil
+	}
+	o.recent = append(o.recent, r)
+	slices.SortStableFunc(o.recent, func(a, b stamped) int { return cmp.Compare(a.time, b.time) })
+	for i := 0; i+limit < len(o.recent); i++ {
+		if o.recent[i+limit].time-o.recent[i].time < evidence.FloodSpan {
+			var exhibits [][]byte
+			for _, held := range o.recent[i : i+limit+1] {
+				exhibits = append(exhibits, held.signed)
+			}
+			return exhibits
+		}
+	}
+	for len(o.recent) > limit+2 || o.newest-o.recent[0].time > 2*evidence.FloodSpan && len(o.recent) > 1 {
+		o.recent = slices.Delete(o.recent, 0, 1)
+	}
+	return nil
+}

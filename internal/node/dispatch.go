@@ -1,0 +1,82 @@
+package node
+
+import (
+	"racsd/internal/node/env"
+	"racsd/internal/proto"
+)
+
+// A dispatcher hands each message from the link layer to the part whose business it is. A message
+// about a path goes to the flows if the path is ours, and otherwise to the relay table.
+type dispatcher struct{ *parts }
+
+func (d dispatcher) dispatch(m env.Message) {
+	switch {
+	case m.Code == proto.CodeAllegation:
+		d.docket.Receive(m)
+	case m.Code == proto.CodeCollusion:
+		d.docket.Collusion(m)
+	case !m.Peer.IsZero():
+		d.sealed(m)
+	case m.Code == proto.CodeRouteRequest || m.Code == proto.CodeRouteReply || m.Code == proto.CodeEnquiry:
+		d.finder.Receive(m)
+	default:
+		d.env.Drop(env.DropUnexpected)
+	}
+}
+
+func (d dispatcher) sealed(m env.Message) {
+	switch m.Code {
+	case proto.CodeData:
+		d.relays.Data(m)
+	case proto.CodeEndAck:
+		d.endAck(m)
+	case proto.CodeSetup:
+		d.setup(m)
+	case proto.CodeRouteReply:
+		d.finder.Reply(m)
+	case proto.CodeRouteError:
+		if e, err := proto.DecodeRouteError(m.Body); d.env.Decoded(err) && !d.flows.RouteError(m, e) {
+			d.relays.RouteError(m, e)
+		}
+	case proto.CodeReceipt:
+		d.receipt(m)
+	case proto.CodeEnquiry:
+		if proto.FormOf[proto.EnquiryForm](m.Body) == proto.FormMissed {
+			d.docket.Sync.Answer(m)
+		} else {
+			d.relays.Enquiry(m)
+		}
+	case proto.CodeTestimony:
+		d.witness.Receive(m)
+	default:
+		d.env.Drop(env.DropUnexpected)
+	}
+}
+
+func (d dispatcher) endAck(m env.Message) {
+	if proto.FormOf[proto.EndAckForm](m.Body) == proto.FormRound {
+		if round, err := proto.DecodeRound(m.Body[1:]); d.env.Decoded(err) && !d.flows.Round(m, round) {
+			d.relays.Round(m, round)
+		}
+	} else if ack, err := proto.DecodeProgress(m.Body); d.env.Decoded(err) && !d.flows.Progress(m, ack) {
+		d.relays.Progress(m, ack)
+	}
+}
+
+func (d dispatcher) setup(m env.Message) {
+	if proto.FormOf[proto.SetupForm](m.Body) == proto.FormPathRequest {
+		d.relays.Request(m)
+	} else if reply, err := proto.DecodePathReply(m.Body); d.env.Decoded(err) && !d.flows.Reply(m, reply) {
+		d.relays.Reply(m, reply)
+	}
+}
+
+func (d dispatcher) receipt(m env.Message) {
+	chain, err := proto.DecodeChain(m.Body)
+	if !d.env.Decoded(err) {
+		return
+	}
+	if r, err := proto.DecodeReceipt(chain[0]); d.env.Decoded(err) && !d.flows.Receipts(m, r.Path, chain) {
+		d.relays.Receipts(m, r.Path, chain)
+	}
+}

@@ -1,0 +1,263 @@
+package flow
+
+import (
+	"net/netip"
+	"time"
+
+	"racsd/internal/identity"
+	"racsd/internal/node/audit"
+	"racsd/internal/node/env"
+	"racsd/internal/node/queue"
+	"racsd/internal/proto"
+	"racsd/internal/view"
+)
+
+const (
+	// holdLife is how long a packet waits for a path before it is answered with ICMP.
+	holdLife = 4 * time.Second
+	maxHeld  = 128
+	// maxUnconfirmed packets are kept after sending, to be sent again if their path fails.
+	maxUnconfirmed = 64
+	idleLife       = 2 * time.Minute
+	// strandedAfter is how long traffic may go nowhere before another gateway is tried, and
+	// verdictLife how long that, or a gateway's withdrawal, is remembered.
+	strandedAfter = 2500 * time.Millisecond
+	verdictLife   = 10 * time.Second
+)
+
+// A flow is our traffic to one node.
+type flow struct {
+	*Table
+	to          netip.Addr
+	destination identity.ID // zero until a path has reached it
+	id          uint64
+	number      uint16 // of the last packet
+
+	active, spare *path
+	search        search
+
+	// A packet waits in held while there is no path, then in lane, then in unconfirmed.
+	held, unconfirmed env.FIFO
+	lane              queue.Lane
+	errands           []*errand
+
+	wanted    env.Moment // the host last sent a packet
+	starved   env.Moment // since when it has had no path that delivers
+	withdrawn env.Moment // the destination last said that its uplink is down
+	recent    int        // packets since the last upkeep
+	abandoned autopsy
+
+	holdTimer, upkeep env.Timer
+}
+
+func newFlow(t *Table, to netip.Addr) *flow {
+	f := &flow{Table: t, to: to, id: t.Env.Random.Uint64()}
+	f.lane = queue.Lane{Owner: f, From: t.Env.ID.Short(), Own: true}
+	f.search.init(f)
+	f.holdTimer.Init(&t.Env.Clock, f.expireHeld)
+	f.upkeep.Init(&t.Env.Clock, f.keepUp)
+	f.upkeep.Set(time.Second)
+	return f
+}
+
+func (f *flow) close() {
+	f.flows.Delete(f.to)
+	f.holdTimer.Stop()
+	f.upkeep.Stop()
+	f.search.stop()
+	for _, p := range []*path{f.active, f.spare} {
+		if p != nil {
+			p.retire()
+		}
+	}
+	f.active, f.spare = nil, nil
+	f.Queue.Withdraw(&f.lane, &f.held)
+	f.Env.Discard(&f.held, env.DropUnreachable)
+	f.release(0)
+}
+
+// want records that there is traffic for the flow, and starts the search if it has no path.
+func (f *flow) want() {
+	if f.Env.Age(f.wanted) > verdictLife {
+		f.starved = env.Moment{}
+	}
+	f.Env.Mark(&f.wanted)
+	if f.active == nil {
+		f.starve()
+		f.search.begin()
+	}
+}
+
+func (f *flow) starve() {
+	if f.Env.Age(f.starved) == env.Never {
+		f.Env.Mark(&f.starved)
+	}
+}
+
+func (f *flow) stranded() bool {
+	starved := f.Env.Age(f.starved)
+	return starved != env.Never && starved > strandedAfter && f.Env.Age(f.wanted) < verdictLife
+}
+
+// waiting reports whether anything is waiting for a path.
+func (f *flow) waiting() bool { return f.held.Len() > 0 || len(f.errands) > 0 }
+
+func (f *flow) send(b *env.Buffer) {
+	f.recent++
+	if f.active != nil {
+		f.Queue.Push(&f.lane, b)
+	} else {
+		if f.held.Len() >= maxHeld || (f.held.Len() > 0 && !f.Env.Pool.Roomy()) {
+			f.reject(f.held.Pop(), f.stranded())
+		}
+		f.held.Push(b)
+		f.holdTimer.Within(holdLife)
+	}
+	f.want()
+}
+
+// reject drops a held packet. One that only overflowed gets no ICMP: a path may be a moment away.
+func (f *flow) reject(b *env.Buffer, tell bool) {
+	if tell {
+		f.Host.Reject(b.Bytes[proto.FlowNumberSize:], env.DropUnreachable)
+	} else {
+		f.Env.Drop(env.DropQueueFull)
+	}
+	f.Env.Pool.Free(b)
+}
+
+func (f *flow) expireHeld() {
+	expired := false
+	for f.held.Len() > 0 && f.Env.Since(f.held.Head().Born) >= holdLife {
+		f.reject(f.held.Pop(), true)
+		expired = true
+	}
+	if f.held.Len() > 0 {
+		f.holdTimer.Set(holdLife - f.Env.Since(f.held.Head().Born))
+	}
+	if expired && f.Env.Age(f.search.reported) > time.Minute {
+		f.Env.Mark(&f.search.reported)
+		f.Env.Emit(view.Event{Type: view.Unreachable, Node: f.destination, Address: f.to.String()})
+	}
+}
+
+// Ready implements queue.Owner.
+func (f *flow) Ready(link env.LinkID) bool { return f.active.first.Ready(link) }
+
+// Shed implements queue.Owner. The packet had no sequence number yet, so no path is blamed for it.
+func (f *flow) Shed() {}
+
+// Depart implements queue.Owner.
+func (f *flow) Depart(b *env.Buffer) {
+	b.Seq = f.active.send(b.Bytes)
+	f.unconfirmed.Push(b)
+	if f.Env.Pool.Roomy() {
+		f.release(maxUnconfirmed)
+	} else {
+		f.release(0)
+	}
+}
+
+// release frees the oldest unconfirmed packets, down to keep.
+func (f *flow) release(keep int) {
+	for f.unconfirmed.Len() > keep {
+		f.Env.Pool.Free(f.unconfirmed.Pop())
+	}
+}
+
+// confirm frees the packets that an END_ACK covers, and those too old to be worth sending again.
+func (f *flow) confirm(ack proto.Progress) {
+	for range f.unconfirmed.Len() {
+		b := f.unconfirmed.Pop()
+		back := ack.Highest - b.Seq
+		if (b.Seq <= ack.Highest && (back >= 64 || ack.Recent&(1<<back) != 0)) || f.Env.Since(b.Born) > holdLife {
+			f.Env.Pool.Free(b)
+		} else {
+			f.unconfirmed.Push(b)
+		}
+	}
+}
+
+// recall takes back all that was meant for the active path, oldest first.
+func (f *flow) recall() {
+	for f.unconfirmed.Len() > 0 && f.Env.Since(f.unconfirmed.Head().Born) >= holdLife {
+		f.Env.Pool.Free(f.unconfirmed.Pop())
+	}
+	f.held.Take(&f.unconfirmed)
+	f.Queue.Withdraw(&f.lane, &f.held)
+}
+
+// activate moves the flow to a path, and sends on it what the old one had not confirmed.
+func (f *flow) activate(p *path) {
+	if p == f.spare {
+		f.spare = nil
+	}
+	if old := f.active; old != nil {
+		f.recall()
+		old.retire()
+	}
+	if !f.search.renews(p) {
+		f.Env.Count.RouteChanges++
+		f.Env.Emit(view.Event{Type: view.RouteUp, Node: f.destination, Path: p.route.IDs()})
+	}
+	f.active = p
+	f.holdTimer.Stop()
+	for f.held.Len() > 0 {
+		f.Queue.Push(&f.lane, f.held.Pop())
+	}
+	for _, e := range f.errands {
+		e.begin(p)
+	}
+}
+
+// lose gives up a path, whatever its role.
+func (f *flow) lose(p *path, why string) {
+	p.retire()
+	switch p {
+	case f.spare:
+		f.spare = nil
+	case f.active:
+		f.Env.Emit(view.Event{Type: view.RouteDown, Node: f.destination, Path: p.route.IDs(), Detail: why})
+		f.recall()
+		f.active = nil
+		f.search.failed(p)
+		if f.spare != nil {
+			f.activate(f.spare)
+		} else if f.waiting() {
+			f.holdTimer.Within(0)
+			f.search.begin()
+		}
+		if f.Env.Age(f.wanted) < holdLife {
+			f.starve()
+		}
+	default:
+		f.search.failed(p)
+		f.search.offer(false)
+	}
+}
+
+// fellShort acts on a path's END_ACKs: the flow moves first, and asks why afterwards.
+func (f *flow) fellShort(p *path, symptom audit.Symptom) {
+	if symptom == audit.Silence || p != f.active {
+		p.diagnose(symptom)
+		f.lose(p, "its END_ACKs stopped")
+	} else if f.search.ailing(p) {
+		p.diagnose(symptom)
+	}
+}
+
+func (f *flow) keepUp() {
+	idle := f.Env.Age(f.wanted)
+	if len(f.errands) == 0 && (idle > idleLife || (f.active == nil && idle > verdictLife)) {
+		f.close()
+		return
+	}
+	f.upkeep.Set(f.Env.Network.Round)
+	if idle > holdLife {
+		f.release(0)
+	}
+	if f.active != nil {
+		f.search.review(f.recent)
+	}
+	f.recent = 0
+}

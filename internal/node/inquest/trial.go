@@ -1,0 +1,165 @@
+package inquest
+
+import (
+	"time"
+
+	"racsd/internal/evidence"
+	"racsd/internal/identity"
+	"racsd/internal/lru"
+	"racsd/internal/node/env"
+	"racsd/internal/node/neighbor"
+	"racsd/internal/proto"
+	"racsd/internal/view"
+)
+
+const (
+	trialGap = 250 * time.Millisecond
+	// trialProbes must have gone unanswered before anyone is suspended.
+	trialProbes = 24
+	retrial     = time.Minute
+	// chargeLife is how long after an allegation we would still try the accused on meeting it.
+	chargeLife = 2 * time.Minute
+	maxCharges = 256
+)
+
+// A charge is an allegation of link breakage that we have not tested yet.
+type charge struct {
+	cited     proto.HelloRef // the newest HELLO in it
+	accuser   identity.ID
+	witnesses []identity.ID
+	made      env.Moment
+}
+
+// A trial is our own test of a neighbour.
+type trial struct {
+	watchStart
+	accused *neighbor.Neighbor
+	charge  charge
+	ours    uint32 // our last HELLO when it began
+	ticks   int
+	timer   env.Timer
+
+	crossed int // its HELLOs that came in order and acknowledged ours
+	broken  bool
+	latest  env.Moment
+}
+
+// A Court tries accused neighbours. Nobody can prove link breakage to another, so an allegation
+// only makes each neighbour find out for itself: a cheat is cut off by all, a framed node by none.
+type Court struct {
+	Parts
+	charges *lru.Map[identity.ID, charge]
+	trials  map[identity.ID]*trial
+	decided *lru.Map[identity.ID, time.Duration] // when the last trial that was not void began
+}
+
+// NewCourt returns a Court with no trials.
+func NewCourt(parts Parts) *Court {
+	return &Court{parts, lru.New[identity.ID, charge](maxCharges), make(map[identity.ID]*trial), lru.New[identity.ID, time.Duration](maxCharges)}
+}
+
+// Charged takes a well-formed allegation.
+func (c *Court) Charged(v evidence.Verdict) {
+	hello, _ := proto.DecodeHello(v.Charge.Exhibits[len(v.Charge.Exhibits)-1]) // the verdict has checked it
+	id := v.Culprit.ID()
+	held, ok := c.charges.Get(id)
+	if ok && c.Env.Age(held.made) < chargeLife && held.cited.Boot == hello.Boot && held.cited.Number >= hello.Number {
+		return
+	}
+	held = charge{cited: hello.Ref(), accuser: v.Accuser.ID(), witnesses: v.Charge.Witnesses}
+	c.Env.Mark(&held.made)
+	c.charges.Put(id, held)
+	if n := c.Links.Table.Get(id); n != nil {
+		c.consider(n)
+	}
+}
+
+// Heard takes note of a neighbour's new HELLO.
+func (c *Court) Heard(n *neighbor.Neighbor) {
+	t := c.trials[n.ID]
+	if t == nil {
+		c.consider(n)
+		return
+	}
+	record, _ := n.Hellos.Last()
+	hello := record.Decode()
+	heard, listed := hello.Hears(c.Env.ID)
+	behind := uint16(c.Links.Beacon.Number()) - heard.Latest
+	// Each of our HELLOs since the trial began must be marked, as far as the bitmap reaches.
+	since := min(uint16(c.Links.Beacon.Number()-t.ours)+1-min(behind, 1), 8)
+	all := uint8(1<<max(since, 1) - 1)
+	next := proto.HelloRef{Boot: t.last.Boot, Number: t.last.Number + uint32(t.crossed) + 1}
+	if t.accused != n || record.HelloRef != next || !listed || behind > 1 || heard.Recent&all != all {
+		t.broken = true
+	}
+	t.crossed++
+	c.Env.Mark(&t.latest)
+}
+
+// consider starts a trial if a recent charge or a suspension calls for one.
+func (c *Court) consider(n *neighbor.Neighbor) {
+	held, charged := c.charges.Get(n.ID)
+	suspended := c.Ledger.Standing(n.ID) == view.Suspended
+	if !charged && !suspended {
+		return
+	}
+	last, _ := n.Hellos.Last()
+	recent := held.cited.Boot == last.Boot && (int64(last.Number)-int64(held.cited.Number))*int64(n.HelloInterval) <= int64(chargeLife)
+	if !charged || !recent || c.Env.Age(held.made) > chargeLife {
+		if held = (charge{}); !suspended {
+			return
+		}
+	}
+	if began, tried := c.decided.Get(n.ID); c.trials[n.ID] != nil || (tried && c.Env.Since(began) < retrial) || !n.TwoWay() {
+		return
+	}
+	t := &trial{watchStart: startWatching(c.Env, n), accused: n, charge: held, ours: c.Links.Beacon.Number()}
+	t.timer.Init(&c.Env.Clock, func() { c.tick(t) })
+	t.timer.Set(0)
+	c.trials[n.ID] = t
+}
+
+// tick sends the next probe: small and full-size, by unicast and by broadcast, in turn.
+func (c *Court) tick(t *trial) {
+	n := t.accused
+	hellos, length := window(c.Env, n)
+	probes, _ := n.Probes()
+	switch {
+	case t.answered(n):
+		c.end(t, "passed", "it relayed a packet of our trial")
+		c.Ledger.Reinstate(n.ID, "passed a retrial")
+	case n.Gone() || t.broken:
+		c.end(t, "void", "HELLOs did not cross both ways throughout")
+	case c.Env.Since(t.began) < length || (probes-t.probes < trialProbes && t.ticks < 4*trialProbes):
+		if t.ticks%12 == 4 {
+			c.Links.Prober.Rekey(n)
+		}
+		c.Links.Prober.Probe(n, proto.Way(t.ticks%2), t.ticks%4 >= 2)
+		t.ticks++
+		t.timer.Set(trialGap)
+	case t.crossed < hellos || c.Env.Age(t.latest) > n.HelloInterval*5/4 || !t.ignored(c.Env, n, trialProbes):
+		c.end(t, "void", "the link did not work well enough to judge")
+	default:
+		c.end(t, "failed", "it relayed nothing, though HELLOs crossed both ways throughout")
+		if c.Ledger.Standing(n.ID) != view.Suspended && !t.charge.accuser.IsZero() {
+			c.uphold(t.charge)
+		}
+		c.Ledger.Suspend(n.ID, "failed our own trial: it relayed no DATA while HELLOs crossed both ways")
+	}
+}
+
+func (c *Court) uphold(held charge) {
+	if held.accuser != c.Env.ID { // our own witnesses were rewarded when they testified
+		c.Ledger.Upheld(held.accuser, held.witnesses)
+	}
+}
+
+func (c *Court) end(t *trial, outcome, detail string) {
+	id := t.accused.ID
+	delete(c.trials, id)
+	if outcome != "void" {
+		c.decided.Put(id, t.began)
+		c.charges.Delete(id)
+	}
+	c.Env.Emit(view.Event{Type: view.TrialEnded, Node: id, Reason: outcome, Detail: detail})
+}

@@ -1,0 +1,105 @@
+package inquest
+
+import (
+	"slices"
+
+	"racsd/internal/evidence"
+	"racsd/internal/identity"
+	"racsd/internal/node/env"
+	"racsd/internal/node/neighbor"
+	"racsd/internal/proto"
+)
+
+// A Witness answers enquiries, and carries others' answers back.
+type Witness struct {
+	Parts
+	investigator *Investigator
+}
+
+// NewWitness returns a Witness that hands the answers to our own enquiries to v.
+func NewWitness(parts Parts, v *Investigator) *Witness { return &Witness{parts, v} }
+
+// Asked answers a flooded enquiry, if we know anything. back lists the way to the asker, it first.
+func (w *Witness) Asked(question []byte, back []identity.Key) {
+	q, err := proto.DecodeQuestion(question)
+	if !w.Env.Decoded(err) {
+		return
+	}
+	t := proto.Testimony{Subject: q.Subject, Path: q.Path}
+	var hellos [][]byte
+	if q.Path != 0 {
+		var onPath bool
+		if t.Received, onPath = w.Received(q.Path, q.Subject); !onPath {
+			return
+		}
+	} else {
+		subject := w.Links.Table.Get(q.Subject)
+		if subject == nil || !w.called(subject) {
+			return
+		}
+		t.From, t.Until = subject.Hellos.CompleteFrom(), proto.MillisOf(w.Env.Now)
+		for _, r := range subject.Hellos.Records() {
+			t.Heard = append(t.Heard, r.HelloRef)
+			if !slices.Contains(q.Held, r.HelloRef) {
+				hellos = append(hellos, r.Statement)
+			}
+		}
+	}
+	if signed, ok := w.Signer.Testimony(t); ok {
+		w.pass(proto.Deposition{Route: back, Testimony: signed, Hellos: hellos})
+	}
+}
+
+// called reports whether the subject's last HELLO names us among its nearest. Those few answer, so
+// that a dense neighbourhood does not bury the asker.
+func (w *Witness) called(subject *neighbor.Neighbor) bool {
+	last, ok := subject.Hellos.Last()
+	if !ok {
+		return false
+	}
+	return w.Links.Table.Sparse() || slices.ContainsFunc(last.Decode().Near, func(n proto.Near) bool { return n.ID == w.Env.ID })
+}
+
+func (w *Witness) pass(d proto.Deposition) {
+	next := d.Route[len(d.Route)-1]
+	d.Route = d.Route[:len(d.Route)-1]
+	w.Post.Unicast(next.ID(), proto.CodeTestimony, d.Encode())
+}
+
+// Receive takes a TESTIMONY, for us or on its way.
+func (w *Witness) Receive(m env.Message) {
+	d, err := proto.DecodeDeposition(m.Body)
+	if !w.Env.Decoded(err) {
+		return
+	}
+	t, err := proto.DecodeTestimony(d.Testimony)
+	if !w.Env.Decoded(err) || !w.Links.Afford(m) || !w.Env.Verify(t.Signer, identity.KindTestimony, d.Testimony) {
+		return
+	}
+	w.crossCheck(&t, d.Testimony)
+	switch {
+	case !w.Env.Check(w.Admit(t.Signer.ID()), env.DropBarred):
+	case len(d.Route) > 0:
+		w.pass(d)
+	case t.Path != 0:
+		w.Auditor.Testified(t)
+	default:
+		w.investigator.testified(m, t, d.Hellos)
+	}
+}
+
+// crossCheck holds testimony against its signer's own HELLOs. The first node to carry it is a
+// neighbour of the signer, and so has them.
+func (w *Witness) crossCheck(t *proto.Testimony, signed []byte) {
+	n := w.Links.Table.Get(t.Signer.ID())
+	if n == nil {
+		return
+	}
+	for _, r := range n.Hellos.Records() {
+		hello := r.Decode()
+		if _, conceals := evidence.Conceals(&hello, t); conceals {
+			w.Accuse(proto.Concealment, proto.Charge{Accused: t.Signer, Exhibits: [][]byte{r.Statement, signed}})
+			return
+		}
+	}
+}

@@ -1,0 +1,141 @@
+package neighbor
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"racsd/internal/node/env"
+	"racsd/internal/node/hop"
+	"racsd/internal/proto"
+)
+
+const (
+	// maxSessions lets crossed handshakes and replayed ones come and go beside the one in use.
+	maxSessions = 3
+	maxUnsent   = 8 // messages that wait for a handshake
+)
+
+// A session is a hop.Session as the layer knows it.
+type session struct {
+	*hop.Session
+	neighbor  *Neighbor
+	index     uint16
+	boot      proto.Boot
+	confirmed bool // the peer has shown that it holds the keys
+	used      time.Duration
+}
+
+// A channel is the sessions with one neighbour. It sends on the newest that is confirmed, and
+// receives on all.
+type channel struct {
+	neighbor *Neighbor
+	sessions []*session
+	current  *session
+	unsent   []env.Message
+	awake    bool       // it is on the radio's list
+	carried  env.Moment // DATA last passed
+}
+
+// Ready reports whether DATA for the neighbour could leave on link now.
+func (c *channel) Ready(link env.LinkID) bool {
+	return c.current != nil && c.neighbor.egress().Link == link && c.current.Ready()
+}
+
+// SendData takes over a DATA body. Ready must hold.
+func (c *channel) SendData(b *env.Buffer) {
+	c.neighbor.layer.env.Mark(&c.carried)
+	c.current.SendBuffer(b)
+}
+
+// RTT is the link's round trip, or 0.
+func (c *channel) RTT() time.Duration {
+	if c.current == nil {
+		return 0
+	}
+	return c.current.RTT()
+}
+
+func (c *channel) send(code proto.Code, body []byte) {
+	l := c.neighbor.layer
+	if c.current != nil {
+		c.current.Send(code, body)
+		return
+	}
+	if l.env.Check(len(c.unsent) < maxUnsent, env.DropControlFull) {
+		c.unsent = append(c.unsent, env.Message{Code: code, Body: bytes.Clone(body)})
+	}
+	l.handshakes.start(c.neighbor)
+}
+
+func (c *channel) addSession(s *session) {
+	if len(c.sessions) == maxSessions {
+		var victim *session
+		for _, other := range c.sessions {
+			if other != c.current && (victim == nil || other.expendable(victim)) {
+				victim = other
+			}
+		}
+		c.closeSession(victim)
+	}
+	c.sessions = append(c.sessions, s)
+}
+
+func (s *session) expendable(than *session) bool {
+	if s.confirmed != than.confirmed {
+		return !s.confirmed
+	}
+	return s.used < than.used
+}
+
+func (c *channel) closeSession(s *session) {
+	c.sessions = slices.DeleteFunc(slices.Clone(c.sessions), func(other *session) bool { return other == s })
+	if c.current == s {
+		c.current = nil
+	}
+	delete(c.neighbor.layer.handshakes.sessions, s.index)
+	s.Close()
+}
+
+// use makes a session that has just been confirmed the current one.
+func (c *channel) use(s *session) {
+	s.confirmed, c.current = true, s
+	for _, m := range c.unsent {
+		s.Send(m.Code, m.Body)
+	}
+	c.unsent = nil
+}
+
+func (c *channel) fitMTU() {
+	for _, s := range c.sessions {
+		s.SetMTU(min(c.neighbor.mtu, c.neighbor.layer.Radio.mtu()))
+	}
+}
+
+// Deliver implements hop.Owner.
+func (s *session) Deliver(_ *hop.Session, code proto.Code, body []byte) {
+	s.neighbor.layer.Intake.sealedMessage(s, code, body)
+}
+
+// Wake implements hop.Owner.
+func (s *session) Wake() { s.neighbor.layer.Radio.wake(s.neighbor) }
+
+// Outcome implements hop.Owner.
+func (s *session) Outcome(acknowledged bool) {
+	n := s.neighbor
+	n.quality -= n.quality / 16
+	if acknowledged {
+		n.quality += fullQuality / 16
+		n.layer.env.Mark(&n.answered)
+		if n.way == proto.Unicast {
+			n.reached = n.answered
+		}
+	}
+}
+
+// Unanswered implements hop.Owner.
+func (s *session) Unanswered() {
+	if s == s.neighbor.current {
+		s.neighbor.layer.Prober.doubt(s.neighbor)
+	}
+}

@@ -1,0 +1,263 @@
+package neighbor
+
+import (
+	"bytes"
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"racsd/internal/identity"
+	"racsd/internal/node/env"
+	"racsd/internal/node/hop"
+	"racsd/internal/proto"
+	"racsd/internal/view"
+)
+
+// retryGaps are the waits after each sending of a handshake's first message.
+var retryGaps = [...]time.Duration{
+	60 * time.Millisecond, 80 * time.Millisecond, 100 * time.Millisecond,
+	160 * time.Millisecond, 200 * time.Millisecond, 400 * time.Millisecond,
+}
+
+var (
+	startRate   = env.Rate{Every: time.Second, Burst: 3}
+	respondRate = env.Rate{Every: 250 * time.Millisecond, Burst: 8}
+	cookieRate  = env.Rate{Every: 5 * time.Millisecond, Burst: 50}
+)
+
+// A handshake is the state of key agreement with one neighbour.
+type handshake struct {
+	pending identity.Handshake
+	message proto.Handshake
+	index   uint16
+	tries   int
+	timer   env.Timer
+	replied env.Moment // anything that claimed to be an answer last came
+
+	question, answer []byte // the last first message that we answered, in case it comes again
+
+	starts, plain, withCookie, finishes env.Limiter
+}
+
+// A handshaker agrees link keys with neighbours.
+type handshaker struct {
+	*Layer
+	sessions  map[uint16]*session // a nil entry is a number kept for a pending handshake
+	cookieKey identity.TagKey
+
+	cookies, withCookie env.Limiter
+}
+
+func newHandshaker(l *Layer) *handshaker {
+	var secret identity.Secret
+	_, _ = l.env.Entropy.Read(secret[:]) // never fails
+	return &handshaker{Layer: l, sessions: make(map[uint16]*session), cookieKey: secret.TagKey()}
+}
+
+func (h *handshaker) context() []byte { return append([]byte("racs link"), h.env.NetworkID[:]...) }
+
+func (h *handshaker) greeting() proto.Greeting {
+	for {
+		index := uint16(h.env.Random.Uint32())
+		if _, taken := h.sessions[index]; !taken {
+			return proto.Greeting{Boot: h.env.Boot, Session: index, MTU: uint16(h.Radio.mtu())}
+		}
+	}
+}
+
+// start begins a handshake, unless one is under way.
+func (h *handshaker) start(n *Neighbor) {
+	hs := &n.handshake
+	if hs.pending != nil || n.gone || !h.env.Allow(&hs.starts, startRate) {
+		return
+	}
+	greeting := h.greeting()
+	pending, noise, err := h.env.Keys.Initiate(h.env.Entropy, n.Key, h.context(), greeting.Encode())
+	if !h.env.Decoded(err) {
+		return
+	}
+	hs.pending, hs.index, hs.tries = pending, greeting.Session, 0
+	hs.message = proto.Handshake{Form: proto.FormInitiate, From: h.env.Key, To: n.ID.Short(), Noise: noise}
+	h.sessions[hs.index] = nil
+	h.retry(n)
+}
+
+func (h *handshaker) retry(n *Neighbor) {
+	hs := &n.handshake
+	if hs.tries == len(retryGaps) {
+		h.abandon(n)
+		if n.current == nil {
+			h.Prober.fail(n)
+		}
+		return
+	}
+	// Later tries cover a link that loses unicast, and one that may be one-way.
+	hs.message.Way = n.way
+	if n.way == proto.Unicast && hs.tries%3 == 2 {
+		hs.message.Way = proto.Broadcast
+	} else if !n.twoWay && hs.tries%3 == 0 && hs.tries > 0 && n.within(n.heardDirectly, 2) {
+		hs.message.Way, n.wayBack = proto.Witnessed, nil
+	}
+	h.Radio.sendFrame(n, hs.message.Way, h.frame(hs.message))
+	hs.timer.Set(retryGaps[hs.tries])
+	hs.tries++
+}
+
+func (h *handshaker) abandon(n *Neighbor) {
+	if hs := &n.handshake; hs.pending != nil {
+		hs.timer.Stop()
+		delete(h.sessions, hs.index)
+		hs.pending, hs.message = nil, proto.Handshake{}
+	}
+}
+
+func (h *handshaker) frame(m proto.Handshake) []byte {
+	return proto.Header{Code: proto.CodeSetup, Network: h.env.Tag}.Frame(m.Encode())
+}
+
+func (h *handshaker) receive(a arrival, body []byte) {
+	m, err := proto.DecodeHandshake(body)
+	if !h.env.Decoded(err) || m.To != h.env.ID.Short() || m.From == h.env.Key {
+		return
+	}
+	id := m.From.ID()
+	n := h.Table.Get(id)
+	switch {
+	case !h.env.Check(h.hooks.Admit(id, nil), env.DropBarred):
+	case m.Form == proto.FormInitiate:
+		h.respond(a, m, n)
+	case !h.env.Check(n != nil && n.handshake.pending != nil, env.DropReplay):
+	default:
+		h.env.Mark(&n.handshake.replied)
+		if m.Form == proto.FormCookie {
+			n.handshake.message.Cookie = m.Cookie
+		} else if h.env.Afford(&n.handshake.finishes, respondRate) {
+			h.finish(a, m, n)
+		}
+	}
+}
+
+func (h *handshaker) respond(a arrival, m proto.Handshake, n *Neighbor) {
+	if !h.afford(a, m, n) {
+		return
+	}
+	if n == nil || !bytes.Equal(m.Noise, n.handshake.question) {
+		ours := h.greeting()
+		keys, answer, err := h.env.Keys.Respond(h.env.Entropy, m.From, h.context(), m.Noise, ours.Encode())
+		if !h.env.Check(err == nil, env.DropForged) {
+			return
+		}
+		if n == nil {
+			if n = h.Table.add(m.From, a.port(), claimNeeded); n == nil {
+				return
+			}
+			n.notice(a)
+		}
+		if h.open(n, keys, ours.Session) == nil {
+			return
+		}
+		n.handshake.question, n.handshake.answer = bytes.Clone(m.Noise), answer
+	}
+	h.answer(a, m, n, proto.Handshake{Form: proto.FormRespond, Noise: n.handshake.answer})
+}
+
+// afford decides whether a first message gets our time. When the open budget is spent, its sender
+// must first show with a cookie that it can hear us.
+func (h *handshaker) afford(a arrival, m proto.Handshake, n *Neighbor) bool {
+	plain, withCookie, rate := &h.strangers, &h.withCookie, strangerWork
+	if n != nil && n.settled() && n.at(a.from) {
+		plain, withCookie, rate = &n.handshake.plain, &n.handshake.withCookie, respondRate
+	}
+	cookie := h.cookie(a.from, m.From)
+	if h.env.Allow(plain, rate) || (m.Cookie == cookie && h.env.Allow(withCookie, rate)) {
+		return true
+	}
+	h.env.Drop(env.DropBudget)
+	if n != nil {
+		h.env.Mark(&n.snubbed)
+	}
+	if m.Cookie != cookie && h.env.Allow(&h.cookies, cookieRate) {
+		h.answer(a, m, n, proto.Handshake{Form: proto.FormCookie, Cookie: cookie})
+	}
+	return false
+}
+
+func (h *handshaker) cookie(from env.Port, key identity.Key) proto.Cookie {
+	input := binary.BigEndian.AppendUint64(slices.Concat(from.Addr[:], key[:]), uint64(h.env.Now/time.Minute))
+	return proto.Cookie(h.cookieKey.Append(nil, input, len(proto.Cookie{})))
+}
+
+// answer sends a reply by the way that suits how the question came.
+func (h *handshaker) answer(a arrival, question proto.Handshake, n *Neighbor, m proto.Handshake) {
+	m.From, m.To, m.Way = h.env.Key, question.From.ID().Short(), question.Way
+	to := env.Port{Link: a.from.Link}
+	if question.Way == proto.Unicast && a.witness == nil {
+		to = a.from
+	}
+	if !h.Radio.push(to, h.frame(m), urgent) && n != nil {
+		h.env.Mark(&n.snubbed)
+	}
+	if n != nil && n.way == proto.Witnessed {
+		h.witnesses.send(n, h.frame(m))
+	}
+}
+
+func (h *handshaker) finish(a arrival, m proto.Handshake, n *Neighbor) {
+	keys, err := n.handshake.pending.Finish(m.Noise)
+	if !h.env.Check(err == nil, env.DropForged) {
+		return
+	}
+	h.abandon(n)
+	s := h.open(n, keys, n.handshake.index)
+	if s == nil {
+		return
+	}
+	n.notice(a)
+	if m.Way == proto.Witnessed && !n.twoWay {
+		n.way = proto.Witnessed
+	}
+	if len(n.unsent) == 0 {
+		s.Send(proto.CodeSetup, []byte{byte(proto.FormConfirm)})
+	}
+	h.confirm(s)
+}
+
+func (h *handshaker) open(n *Neighbor, keys identity.Agreement, index uint16) *session {
+	theirs, err := proto.DecodeGreeting(keys.Payload)
+	if !h.env.Decoded(err) {
+		return nil
+	}
+	s := &session{neighbor: n, index: index, boot: theirs.Boot, used: h.env.Now}
+	s.Session = hop.New(h.env, s, keys, theirs.Session, min(int(theirs.MTU), h.Radio.mtu()))
+	n.addSession(s)
+	h.sessions[index] = s
+	return s
+}
+
+// confirm starts using a session whose peer has just shown that it is there. Only this proves a
+// new boot: a HELLO could be an old one played again.
+func (h *handshaker) confirm(s *session) {
+	n := s.neighbor
+	restarted := n.current != nil && s.boot != n.current.boot
+	if restarted {
+		if s.boot == n.formerBoot {
+			h.env.Emit(view.Event{Type: view.DuplicateKey, Node: n.ID, Detail: "two nodes in range use this key"})
+		}
+		n.formerBoot = n.current.boot
+		for _, old := range n.sessions {
+			if old.confirmed {
+				n.closeSession(old)
+			}
+		}
+	}
+	n.boot = s.boot
+	n.use(s)
+	if n.way != proto.Witnessed {
+		h.env.Mark(&n.reached)
+		n.confirm()
+	}
+	h.Prober.resume(n)
+	if restarted {
+		h.hooks.Failed(n) // it has forgotten its labels
+	}
+}

@@ -1,0 +1,69 @@
+package neighbor
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"racsd/internal/proto"
+)
+
+// A Record is a HELLO that we heard.
+type Record struct {
+	proto.HelloRef
+	Stamped   proto.Millis  // by its sender's clock
+	Heard     time.Duration // by ours
+	Statement []byte
+}
+
+// Decode returns the HELLO, which was checked when it was heard.
+func (r Record) Decode() proto.Hello {
+	hello, _ := proto.DecodeHello(r.Statement)
+	return hello
+}
+
+// A History holds a neighbour's last HELLOs, as evidence for and against it.
+type History struct {
+	records []Record
+	recent  uint8 // bit i: the HELLO i before the last was heard
+	// complete is the time from which no HELLO that we heard is missing here.
+	complete proto.Millis
+}
+
+// Len is the number of HELLOs held.
+func (h *History) Len() int { return len(h.records) }
+
+// Records returns the HELLOs, oldest first.
+func (h *History) Records() []Record { return h.records }
+
+// CompleteFrom is the time from which we may declare Records complete.
+func (h *History) CompleteFrom() proto.Millis { return h.complete }
+
+// Last returns the newest HELLO.
+func (h *History) Last() (Record, bool) {
+	if len(h.records) == 0 {
+		return Record{}, false
+	}
+	return h.records[len(h.records)-1], true
+}
+
+// isNew reports whether ref comes after every HELLO of its boot that is held.
+func (h *History) isNew(ref proto.HelloRef) bool {
+	return ref.Number > 0 && !slices.ContainsFunc(h.records, func(r Record) bool {
+		return r.Boot == ref.Boot && r.Number >= ref.Number
+	})
+}
+
+func (h *History) add(r Record, keep int) {
+	if last, ok := h.Last(); ok && last.Boot == r.Boot {
+		h.recent = h.recent<<(r.Number-last.Number) | 1
+	} else {
+		h.recent = 1
+	}
+	r.Statement = bytes.Clone(r.Statement)
+	h.records = append(h.records, r)
+	if excess := len(h.records) - keep; excess > 0 {
+		h.complete = proto.MillisOf(h.records[excess-1].Heard) + 1
+		h.records = slices.Delete(h.records, 0, excess)
+	}
+}

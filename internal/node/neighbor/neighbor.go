@@ -1,0 +1,222 @@
+package neighbor
+
+import (
+	"time"
+
+	"racsd/internal/identity"
+	"racsd/internal/node/env"
+	"racsd/internal/proto"
+	"racsd/internal/view"
+)
+
+// What a link costs beyond its loss, in hops.
+const (
+	unconfirmedCost = 2 // nothing shows yet that it hears us
+	oneWayCost      = 4 // every acknowledgement needs a witness
+	overdueCost     = 2 // it has missed a HELLO, and may have moved
+	maxLossCost     = 12
+)
+
+// A Neighbor is a node that we hear, or that hears us.
+type Neighbor struct {
+	Key identity.Key
+	ID  identity.ID
+	proto.Attributes
+	Hellos  History
+	Leaving bool
+	Digest  uint32
+
+	layer       *Layer
+	boot        proto.Boot
+	formerBoot  proto.Boot
+	mtu         int
+	directional env.Addr
+	gone        bool
+	up          bool // it has been reported as up
+	expiry      env.Timer
+
+	port, otherPort env.Port
+	portSeen        env.Moment
+	heard           env.Moment // in any way
+	heardDirectly   env.Moment
+
+	way          proto.Way
+	twoWay       bool
+	hearsUs      uint8      // which of our last HELLOs it heard
+	unlisted     int        // its HELLOs in a row that did not name us
+	acknowledged uint32     // the last of our HELLOs that it answered with a HELLO_ACK
+	answered     env.Moment // it last acknowledged a frame
+	reached      env.Moment // the same, for a frame that needed no witness
+	quality      int        // of unicast, out of fullQuality
+	snubbed      env.Moment // we last failed to answer it
+
+	helloWork, broadcastWork, sealedWork, carryWork env.Limiter
+
+	channel
+	handshake handshake
+	health    health
+	wayBack   []identity.ShortID
+	beam      beam
+}
+
+const fullQuality = 1 << 16
+
+// within reports whether m is no more than so many of the neighbour's HELLO intervals ago.
+func (n *Neighbor) within(m env.Moment, halves time.Duration) bool {
+	return n.layer.env.Age(m) <= halves*n.HelloInterval/2
+}
+
+// Gone reports whether the neighbour has been removed from the table.
+func (n *Neighbor) Gone() bool { return n.gone }
+
+// TwoWay reports whether frames pass both ways without a witness, as far as we know.
+func (n *Neighbor) TwoWay() bool { return n.twoWay && n.way == proto.Unicast }
+
+// Confirmed reports whether the neighbour has shown that it hears us.
+func (n *Neighbor) Confirmed() bool { return n.twoWay }
+
+// Usable reports whether a path may lead through the neighbour.
+func (n *Neighbor) Usable() bool {
+	return !n.gone && !n.Silent() && n.way != proto.Witnessed && !n.suspended()
+}
+
+// AnsweredWithin reports whether the neighbour has acknowledged a frame that recently.
+func (n *Neighbor) AnsweredWithin(d time.Duration) bool { return n.layer.env.Age(n.answered) <= d }
+
+func (n *Neighbor) suspended() bool { return n.layer.ledger.Standing(n.ID) == view.Suspended }
+
+// settled reports whether the neighbour has shown more than a key: it has a budget of its own.
+func (n *Neighbor) settled() bool { return n.twoWay || n.current != nil || n.Hellos.Len() > 1 }
+
+// at reports whether p is an address that the neighbour is known to use. What only claims its key
+// from elsewhere must not spend its budgets.
+func (n *Neighbor) at(p env.Port) bool { return p == n.port || p == n.otherPort }
+
+// Cost is the expected number of transmissions to get a frame across and acknowledged, plus what
+// doubt adds. Recent unicast counts before HELLOs, since radios treat the two very differently.
+func (n *Neighbor) Cost() float64 {
+	in, out := n.qualities()
+	delivery := in * out
+	if n.within(n.answered, 8) {
+		delivery = float64(n.quality) / fullQuality
+	}
+	cost := min(1/delivery, maxLossCost)
+	switch {
+	case n.way != proto.Unicast:
+		cost += oneWayCost
+	case !n.twoWay:
+		cost += unconfirmedCost
+	}
+	if !n.within(n.heard, 3) {
+		cost += overdueCost
+	}
+	return cost
+}
+
+// qualities returns the share of HELLOs that get through in each direction; 1 while unknown.
+func (n *Neighbor) qualities() (in, out float64) {
+	return proto.Share(n.Hellos.recent), proto.Share(n.hearsUs)
+}
+
+// notice records a fresh, authentic frame from the neighbour.
+func (n *Neighbor) notice(a arrival) {
+	e := n.layer.env
+	e.Mark(&n.heard)
+	if a.witness != nil {
+		if !n.within(n.heardDirectly, 5) {
+			n.way = proto.Broadcast
+		}
+		return
+	}
+	e.Mark(&n.heardDirectly)
+	if n.way == proto.Broadcast {
+		n.way = proto.Unicast
+	}
+	n.noticePort(a.from)
+}
+
+// noticePort follows a neighbour whose address changes, but not away from one that still works:
+// anyone can repeat a frame from an address of their own.
+func (n *Neighbor) noticePort(p env.Port) {
+	l := n.layer
+	switch {
+	case p == n.port:
+	case p.Addr == n.directional || l.Radio.isDirectional(p.Link):
+		return
+	case l.env.Age(n.portSeen) < 500*time.Millisecond, p.Link != n.port.Link && n.within(n.portSeen, 3):
+		n.otherPort = p
+		return
+	default:
+		l.Table.move(n, p)
+	}
+	l.env.Mark(&n.portSeen)
+}
+
+// switchPort tries the other place at which the neighbour was heard, if there is one.
+func (n *Neighbor) switchPort() bool {
+	if n.otherPort.Addr.IsBroadcast() || n.layer.Radio.link(n.otherPort.Link) == nil {
+		return false
+	}
+	n.layer.Table.move(n, n.otherPort)
+	n.layer.env.Mark(&n.portSeen)
+	return true
+}
+
+// confirm records that the neighbour hears us.
+func (n *Neighbor) confirm() {
+	n.twoWay, n.unlisted = true, 0
+	if n.way == proto.Witnessed {
+		n.way = proto.Unicast
+	}
+	if !n.up {
+		n.up = true
+		n.layer.env.Emit(view.Event{Type: view.NeighborUp, Node: n.ID})
+		n.layer.hooks.Up(n)
+	}
+}
+
+// View describes the neighbour for the operator.
+func (n *Neighbor) View() view.Neighbor {
+	l := n.layer
+	v := view.Neighbor{
+		Node:        view.Node{ID: n.ID, Address: n.ID.Address(), Name: n.Name},
+		State:       n.state(),
+		Directional: n.beam.working,
+		Unicast:     float64(n.quality) / fullQuality,
+		RTT:         n.RTT().Seconds() * 1000,
+		Cost:        n.Cost(),
+		LastHeard:   l.env.Age(n.heard).Seconds(),
+		Standing:    l.ledger.Standing(n.ID),
+		Position:    env.PositionView(n.Position),
+	}
+	if link := l.Radio.link(n.egress().Link); link != nil {
+		v.Interface = link.Name
+	}
+	v.QualityIn, v.QualityOut = n.qualities()
+	if n.way == proto.Broadcast {
+		v.QualityIn = 0
+	} else if !n.twoWay {
+		v.QualityOut = 0
+	}
+	if last, ok := n.Hellos.Last(); ok {
+		clock := time.Duration(last.Stamped)*time.Millisecond + l.env.Since(last.Heard)
+		v.Clock = view.Stamp{Boot: uint64(last.Boot), Seconds: clock.Seconds()}
+	}
+	return v
+}
+
+func (n *Neighbor) state() view.LinkState {
+	switch {
+	case n.suspended():
+		return view.LinkSuspended
+	case n.Silent():
+		return view.LinkSilent
+	case n.way == proto.Witnessed:
+		return view.LinkInbound
+	case n.way == proto.Broadcast:
+		return view.LinkOutbound
+	case n.twoWay:
+		return view.LinkUp
+	}
+	return view.LinkHeard
+}

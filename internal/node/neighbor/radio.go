@@ -1,0 +1,218 @@
+package neighbor
+
+import (
+	"slices"
+
+	"racsd/internal/node/env"
+	"racsd/internal/proto"
+)
+
+// A class is a queue of whole frames on a link.
+type class int
+
+const (
+	urgent class = iota // keeps links alive: HELLOs, handshakes, probes
+	bulk                // floods; these take turns with DATA
+	classes
+)
+
+const maxQueued = 128 // frames in a class
+
+// A link is an interface and the frames that wait for it.
+type link struct {
+	env.Link
+	queues [classes][]env.Frame
+}
+
+// A Radio decides what goes out on each link next.
+type Radio struct {
+	*Layer
+	links   []*link
+	awake   []*Neighbor // those whose sessions may have a frame to send
+	message uint16
+}
+
+func (r *Radio) link(id env.LinkID) *link {
+	for _, l := range r.links {
+		if l.ID == id {
+			return l
+		}
+	}
+	return nil
+}
+
+func (r *Radio) isDirectional(id env.LinkID) bool {
+	l := r.link(id)
+	return l != nil && l.Directional
+}
+
+// set reports whether anything changed.
+func (r *Radio) set(spec env.Link) bool {
+	l := r.link(spec.ID)
+	if l == nil {
+		r.links = append(r.links, &link{Link: spec})
+		return true
+	}
+	changed := l.Link != spec
+	l.Link = spec
+	return changed
+}
+
+func (r *Radio) remove(id env.LinkID) {
+	r.links = slices.DeleteFunc(r.links, func(l *link) bool { return l.ID == id })
+}
+
+// mtu is that of our narrowest link, so that a frame can be sent again on any.
+func (r *Radio) mtu() int {
+	mtu := proto.MaxFrame
+	for _, l := range r.links {
+		mtu = min(mtu, l.MTU)
+	}
+	return mtu
+}
+
+// Backlog is the most flooded frames that wait on any link.
+func (r *Radio) Backlog() int {
+	most := 0
+	for _, l := range r.links {
+		most = max(most, len(l.queues[bulk]))
+	}
+	return most
+}
+
+func (r *Radio) push(to env.Port, frame []byte, c class) bool {
+	l := r.link(to.Link)
+	if !r.env.Check(l != nil, env.DropLinkDown) || !r.env.Check(len(l.queues[c]) < maxQueued, env.DropControlFull) {
+		return false
+	}
+	l.queues[c] = append(l.queues[c], env.Frame{To: to.Addr, Data: frame})
+	return true
+}
+
+// pushEverywhere broadcasts a frame on every link but the directional one.
+func (r *Radio) pushEverywhere(frame []byte, c class) (queued bool) {
+	for _, l := range r.links {
+		if !l.Directional {
+			queued = r.push(env.Port{Link: l.ID}, frame, c) || queued
+		}
+	}
+	return queued
+}
+
+// sendFrame queues a frame that is outside any session's stream.
+func (r *Radio) sendFrame(n *Neighbor, way proto.Way, frame []byte) bool {
+	switch way {
+	case proto.Broadcast:
+		return r.pushEverywhere(frame, urgent)
+	case proto.Witnessed:
+		return r.witnesses.send(n, frame)
+	default:
+		return r.push(n.port, frame, urgent)
+	}
+}
+
+// broadcast sends a message to everyone in range.
+func (r *Radio) broadcast(code proto.Code, body []byte) {
+	c := bulk
+	if code == proto.CodeHello {
+		c = urgent
+	}
+	for _, frame := range r.frames(code, body) {
+		r.pushEverywhere(frame, c)
+	}
+}
+
+// frames turns an unsealed message into frames that every neighbour can receive.
+func (r *Radio) frames(code proto.Code, body []byte) [][]byte {
+	room := r.mtu() - proto.HeaderSize
+	if len(body) > proto.MinFrame-proto.HeaderSize {
+		for n := range r.Table.All() {
+			room = min(room, n.mtu-proto.HeaderSize)
+		}
+	}
+	h := proto.Header{Code: code, Network: r.env.Tag, Piece: len(body) > room}
+	if !h.Piece {
+		return [][]byte{h.Frame(body)}
+	}
+	r.message++
+	var frames [][]byte
+	for piece := range proto.Split(r.message, body, room) {
+		frames = append(frames, h.Frame(piece.Append(nil)))
+	}
+	return frames
+}
+
+func (r *Radio) wake(n *Neighbor) {
+	if !n.awake {
+		n.awake = true
+		r.awake = append(r.awake, n)
+	}
+}
+
+// Next fills out with the next frame that goes before floods and before the message queue.
+func (r *Radio) Next(id env.LinkID, out *env.Frame) bool {
+	for !r.pop(id, urgent, out) {
+		n := r.fromSession(id, out)
+		switch {
+		case n == nil:
+			return false
+		case n.way == proto.Witnessed:
+			r.witnesses.send(n, out.Data)
+			continue
+		case n.way == proto.Broadcast:
+			out.To = env.Addr{}
+		}
+		break
+	}
+	return true
+}
+
+// NextFlood fills out with the next flooded frame.
+func (r *Radio) NextFlood(id env.LinkID, out *env.Frame) bool { return r.pop(id, bulk, out) }
+
+func (r *Radio) pop(id env.LinkID, c class, out *env.Frame) bool {
+	l := r.link(id)
+	if l == nil || len(l.queues[c]) == 0 {
+		return false
+	}
+	next := l.queues[c][0]
+	l.queues[c] = slices.Delete(l.queues[c], 0, 1)
+	out.To, out.Data = next.To, append(out.Data[:0], next.Data...)
+	return true
+}
+
+// fromSession takes a frame from the first neighbour that has one for the link, and returns that
+// neighbour. Acknowledgements and second tries never use the directional interface, so that its
+// failure loses nothing.
+func (r *Radio) fromSession(id env.LinkID, out *env.Frame) *Neighbor {
+	for i := 0; i < len(r.awake); {
+		n := r.awake[i]
+		busy := false
+		for _, s := range n.sessions {
+			if !s.Busy() {
+				continue
+			}
+			busy = true
+			if n.port.Link == id && fill(out, n.port, s.Repair(out.Data)) {
+				return n
+			}
+			if egress := n.egress(); egress.Link == id && fill(out, egress, s.Fresh(out.Data)) {
+				return n
+			}
+		}
+		if busy {
+			i++
+		} else {
+			n.awake = false
+			r.awake = slices.Delete(r.awake, i, i+1)
+		}
+	}
+	return nil
+}
+
+func fill(out *env.Frame, to env.Port, frame []byte) bool {
+	if frame != nil {
+		out.To, out.Data = to.Addr, frame
+	}
+	return frame != nil
+}

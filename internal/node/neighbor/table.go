@@ -1,0 +1,177 @@
+package neighbor
+
+import (
+	"iter"
+
+	"racsd/internal/identity"
+	"racsd/internal/lru"
+	"racsd/internal/node/env"
+	"racsd/internal/proto"
+	"racsd/internal/view"
+)
+
+const (
+	maxNeighbors = proto.MaxHeard
+	// sparseLimit is the neighbourhood up to which links are keyed before they are needed.
+	sparseLimit = 16
+	// lifetime is how many of its HELLO intervals a neighbour may stay unheard.
+	lifetime = 5
+)
+
+// A claim is how strongly a node holds, or asks for, a place in a full table.
+type claim int
+
+const (
+	claimStale  claim = iota // it has missed HELLOs, or has never shown that it hears us
+	claimHeard               // a newcomer's HELLO
+	claimTwoWay              // a working link
+	claimNeeded              // a newcomer with something to say
+	claimBusy                // a link with traffic, or a known peer
+)
+
+// A Table holds the neighbours.
+type Table struct {
+	layer  *Layer
+	byID   *lru.Map[identity.ID, *Neighbor]
+	byPort map[env.Port]*Neighbor
+}
+
+func newTable(l *Layer) *Table {
+	return &Table{l, lru.New[identity.ID, *Neighbor](maxNeighbors), make(map[env.Port]*Neighbor)}
+}
+
+// Get returns a neighbour, or nil.
+func (t *Table) Get(id identity.ID) *Neighbor {
+	n, _ := t.byID.Get(id)
+	return n
+}
+
+// At returns the neighbour last heard at a port, or nil.
+func (t *Table) At(p env.Port) *Neighbor { return t.byPort[p] }
+
+// Len is the number of neighbours.
+func (t *Table) Len() int { return t.byID.Len() }
+
+// Sparse reports whether there are few enough neighbours to be generous with airtime.
+func (t *Table) Sparse() bool { return t.Len() <= sparseLimit }
+
+// All yields the neighbours, longest known first. The loop may remove any.
+func (t *Table) All() iter.Seq[*Neighbor] {
+	return func(yield func(*Neighbor) bool) {
+		for _, n := range t.byID.All() {
+			if !yield(n) {
+				return
+			}
+		}
+	}
+}
+
+// Meet returns the neighbour with a key, adding it if its signed broadcast came from port before
+// any HELLO did. It returns nil if the node is barred or there is no room.
+func (t *Table) Meet(key identity.Key, port env.Port) *Neighbor {
+	if n := t.Get(key.ID()); n != nil {
+		return n
+	}
+	if t.layer.Radio.link(port.Link) == nil || !t.layer.hooks.Admit(key.ID(), nil) {
+		return nil
+	}
+	n := t.add(key, port, claimNeeded)
+	if n != nil {
+		n.notice(arrival{from: port})
+	}
+	return n
+}
+
+func (t *Table) add(key identity.Key, port env.Port, c claim) *Neighbor {
+	e := t.layer.env
+	id := key.ID()
+	if t.layer.ledger.Known(id) {
+		c = claimBusy
+	}
+	if !e.Check(!t.byID.Full() || t.evict(c), env.DropTableFull) {
+		return nil
+	}
+	n := &Neighbor{Key: key, ID: id, layer: t.layer, mtu: proto.MaxFrame, quality: fullQuality}
+	n.HelloInterval = e.Attributes.HelloInterval
+	// An earlier entry for the same node may have acknowledged HELLOs up to this very moment.
+	n.Hellos.complete = proto.MillisOf(e.Now) + 1
+	n.channel.neighbor = n
+	n.expiry.Init(&e.Clock, func() { t.expire(n) })
+	n.handshake.timer.Init(&e.Clock, func() { t.layer.handshakes.retry(n) })
+	n.health.timer.Init(&e.Clock, func() { t.layer.Prober.tick(n) })
+	n.expiry.Set(lifetime * n.HelloInterval)
+	e.Mark(&n.heard)
+	t.byID.Put(id, n)
+	t.move(n, port)
+	return n
+}
+
+// evict removes the oldest of the neighbours with the weakest claim, if that is weaker than c.
+func (t *Table) evict(c claim) bool {
+	var weakest *Neighbor
+	for n := range t.All() {
+		if held := t.claimOf(n); held < c {
+			weakest, c = n, held
+		}
+		if c == claimStale {
+			break
+		}
+	}
+	if weakest != nil {
+		t.Remove(weakest, "the table is full")
+	}
+	return weakest != nil
+}
+
+func (t *Table) claimOf(n *Neighbor) claim {
+	switch {
+	case !n.within(n.heard, 5):
+		return claimStale
+	case n.within(n.carried, 8) || t.layer.ledger.Known(n.ID):
+		return claimBusy
+	case n.twoWay || n.current != nil || n.handshake.pending != nil:
+		return claimTwoWay
+	}
+	return claimStale
+}
+
+func (t *Table) move(n *Neighbor, p env.Port) {
+	if t.byPort[n.port] == n {
+		delete(t.byPort, n.port)
+	}
+	n.port, n.otherPort = p, n.port
+	// A neighbour that answers through a witness has no address that we know.
+	if other := t.byPort[p]; !p.Addr.IsBroadcast() && (other == nil || !other.settled() || !other.within(other.portSeen, 3)) {
+		t.byPort[p] = n
+	}
+}
+
+func (t *Table) expire(n *Neighbor) {
+	if left := lifetime*n.HelloInterval - t.layer.env.Age(n.heard); left > 0 {
+		n.expiry.Set(left)
+		return
+	}
+	t.Remove(n, "it is no longer heard")
+}
+
+// Remove forgets a neighbour.
+func (t *Table) Remove(n *Neighbor, why string) {
+	if n.gone {
+		return
+	}
+	n.gone = true
+	t.byID.Delete(n.ID)
+	if t.byPort[n.port] == n {
+		delete(t.byPort, n.port)
+	}
+	n.expiry.Stop()
+	n.health.timer.Stop()
+	t.layer.handshakes.abandon(n)
+	for len(n.sessions) > 0 {
+		n.closeSession(n.sessions[0])
+	}
+	if n.up {
+		t.layer.env.Emit(view.Event{Type: view.NeighborDown, Node: n.ID, Detail: why})
+	}
+	t.layer.hooks.Failed(n)
+}

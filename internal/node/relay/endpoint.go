@@ -1,0 +1,158 @@
+package relay
+
+import (
+	"encoding/binary"
+	"hash/crc32"
+	"slices"
+	"time"
+
+	"racsd/internal/identity"
+	"racsd/internal/node/env"
+	"racsd/internal/node/host"
+	"racsd/internal/node/pathkey"
+	"racsd/internal/node/topology"
+	"racsd/internal/proto"
+)
+
+// probeAckGap is the least time between END_ACKs when a probe is waiting for one.
+const probeAckGap = 5 * time.Millisecond
+
+// An endpoint is a path whose destination we are.
+type endpoint struct {
+	*path
+	end     *pathkey.End
+	numbers *numbers
+	behind  topology.Route // the way back to the source, until the first packet shows it is real
+	said    proto.Attributes
+
+	progress     proto.Progress
+	newest       time.Duration // when progress.Highest came
+	acked        env.Moment
+	ackTimer     env.Timer
+	acks, ackSum uint32
+	scratch      [proto.ProgressSize]byte
+
+	bytes uint64
+	round env.Timer
+}
+
+func openEndpoint(p *path, request proto.PathRequest, before topology.Route) {
+	keys, answer, err := p.Env.Keys.Respond(p.Env.Entropy, request.Source, pathkey.Context(p.Env.NetworkID, request), request.Noise, nil)
+	if !p.Env.Check(err == nil, env.DropForged) {
+		return
+	}
+	key := flowKey{p.source.ID, request.Flow}
+	seen, ok := p.flows.Get(key)
+	if !ok {
+		seen = new(numbers)
+	}
+	p.flows.Put(key, seen)
+	e := &endpoint{path: p, end: pathkey.NewEnd(keys.Receive, keys.Send), numbers: seen, behind: slices.Clone(before), said: request.Attributes}
+	slices.Reverse(e.behind)
+	e.progress.Path = p.id
+	e.ackTimer.Init(&p.Env.Clock, e.acknowledge)
+	e.round.Init(&p.Env.Clock, e.signRound)
+	p.endpoint = e
+	p.enter()
+	p.attest(nil, answer)
+}
+
+func (e *endpoint) stop() {
+	e.ackTimer.Stop()
+	e.round.Stop()
+}
+
+// receive is the end of a packet's journey.
+func (e *endpoint) receive(data proto.Data) {
+	b := e.Env.Buffer(proto.CodeData, nil)
+	if b == nil {
+		return
+	}
+	plain, err := e.end.Open(b.Bytes, data.Seq(), data[proto.DataHeaderSize:])
+	if !e.Env.Check(err == nil, env.DropForged) || !e.accept(data.Seq()) {
+		e.Env.Pool.Free(b)
+		return
+	}
+	if e.behind != nil { // the answer to this packet will need no discovery
+		e.Graph.Learn(e.behind, nil)
+		e.Graph.Describe(e.source, e.said)
+		e.behind = nil
+	}
+	b.Bytes = plain[min(len(plain), proto.FlowNumberSize):]
+	isPacket := len(b.Bytes) > 0 && b.Bytes[0] != 0
+	e.note(data.Seq(), len(b.Bytes), isPacket)
+	if isPacket && e.Env.Check(e.numbers.fresh(binary.BigEndian.Uint16(plain)), env.DropReplay) && e.allowed(b.Bytes) {
+		e.Env.Count.PacketsDelivered++
+		e.Host.Put(b)
+	} else {
+		e.Env.Pool.Free(b)
+	}
+}
+
+// allowed checks that the source may use the packet's source address, and we its destination.
+func (e *endpoint) allowed(packet []byte) bool {
+	from, to, ok := host.Addresses(packet)
+	return e.Env.Check(ok && len(packet) <= proto.MaxPacket, env.DropBadPacket) &&
+		e.Env.Check(e.Directory.Owns(e.source.ID, from) && e.Directory.Owns(e.Env.ID, to), env.DropAddress)
+}
+
+func (e *endpoint) note(seq uint32, size int, isPacket bool) {
+	p := &e.progress
+	if seq > p.Highest {
+		p.Recent, p.Highest, e.newest = p.Recent<<(seq-p.Highest), seq, e.Env.Now
+	}
+	p.Recent |= 1 << (p.Highest - seq)
+	gap := probeAckGap
+	if isPacket {
+		p.Packets++
+		gap = proto.ProgressGap
+	}
+	e.ackTimer.Within(gap - min(gap, e.Env.Age(e.acked)))
+	if e.bytes += uint64(size); size > 0 && !e.round.Running() {
+		e.round.Set(e.Env.Network.Round)
+	}
+}
+
+func (e *endpoint) acknowledge() {
+	e.Env.Mark(&e.acked)
+	p := &e.progress
+	p.Count, p.Delay, p.Uplink = e.received, e.Env.Since(e.newest), e.Env.Uplink
+	p.Tag = e.end.AckTag(*p)
+	body := p.Append(e.scratch[:0])
+	e.acks++
+	e.ackSum += crc32.ChecksumIEEE(body)
+	e.sendBack(proto.CodeEndAck, body)
+}
+
+func (e *endpoint) signRound() {
+	e.sendBack(proto.CodeEndAck, proto.WithForm(proto.FormRound, e.Signer.Round(proto.Round{Path: e.id, Bytes: e.bytes})))
+}
+
+type flowKey struct {
+	source identity.ID
+	flow   uint64
+}
+
+// numbers remembers the last packets of a flow, whichever path they took. A source that changes
+// paths sends again what was not confirmed, and some of that will have arrived.
+type numbers struct {
+	newest uint16
+	seen   [rememberedNumbers / 8]byte
+}
+
+const rememberedNumbers = 1024
+
+func (n *numbers) fresh(number uint16) bool {
+	ahead := int(int16(number - n.newest))
+	if ahead >= rememberedNumbers || ahead <= -rememberedNumbers {
+		*n = numbers{newest: number}
+	}
+	for int16(number-n.newest) > 0 {
+		n.newest++
+		n.seen[n.newest%rememberedNumbers/8] &^= 1 << (n.newest % 8)
+	}
+	cell, mask := &n.seen[number%rememberedNumbers/8], byte(1)<<(number%8)
+	fresh := *cell&mask == 0
+	*cell |= mask
+	return fresh
+}
