@@ -2,8 +2,6 @@ package daemon
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -34,10 +32,11 @@ const (
 // hand-off and no allocation, and otherwise sleeps until the core's deadline.
 type loop struct {
 	*mailbox
-	core   node.Core
-	device *tunnel.Device
-	saver  *store.Saver
-	news   *news
+	core    node.Core
+	device  *tunnel.Device
+	saver   *store.Saver
+	news    *news
+	sleeper *sleeper
 
 	links    []link.State // those that are open
 	polls    []unix.PollFd
@@ -53,7 +52,12 @@ func newLoop(core node.Core, device *tunnel.Device, saver *store.Saver, news *ne
 	if err != nil {
 		return nil, err
 	}
-	l := &loop{mailbox: mailbox, core: core, device: device, saver: saver, news: news, now: bootTime()}
+	sleeper, err := newSleeper()
+	if err != nil {
+		mailbox.close()
+		return nil, err
+	}
+	l := &loop{mailbox: mailbox, sleeper: sleeper, core: core, device: device, saver: saver, news: news, now: bootTime()}
 	l.polls = []unix.PollFd{
 		pollMailbox: {Fd: int32(mailbox.bell), Events: unix.POLLIN},
 		pollDevice:  {Fd: int32(device.Descriptor()), Events: unix.POLLIN},
@@ -61,6 +65,11 @@ func newLoop(core node.Core, device *tunnel.Device, saver *store.Saver, news *ne
 	l.nextSave = l.now + store.SaveInterval
 	core.Advance(l.now)
 	return l, nil
+}
+
+func (l *loop) close() {
+	l.mailbox.close()
+	l.sleeper.close()
 }
 
 // run returns after leave, or with an error if the node cannot go on.
@@ -99,15 +108,11 @@ func (l *loop) sleep(more bool) error {
 			deadline = min(deadline, wake)
 		}
 	}
-	var timeout unix.Timespec
-	if !more {
-		timeout = unix.NsecToTimespec(int64(max(deadline-bootTime(), 0)))
+	if more || deadline <= l.now {
+		peek(l.polls)
+		return nil
 	}
-	// Even an interrupted call leaves every Revents right.
-	if _, err := unix.Ppoll(l.polls, &timeout, nil); err != nil && !errors.Is(err, unix.EINTR) {
-		return fmt.Errorf("cannot wait for traffic: %w", err)
-	}
-	return nil
+	return l.sleeper.sleep(l.polls, deadline)
 }
 
 func (l *loop) takeIn() error {
@@ -126,7 +131,7 @@ func (l *loop) takeIn() error {
 		if taken += max(n, 1); err != nil || taken >= hostBatch {
 			return err
 		}
-		_, _ = unix.Ppoll(device, &unix.Timespec{}, nil)
+		peek(device)
 	}
 	return nil
 }
@@ -192,11 +197,4 @@ func (l *loop) leave() { l.steer(func(node.Core) { l.beginLeaving() }) }
 func (l *loop) beginLeaving() {
 	l.core.SetLeaving(true)
 	l.end = l.now + farewell
-}
-
-// bootTime never steps and, unlike Go's monotonic clock, counts suspend.
-func bootTime() time.Duration {
-	var now unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_BOOTTIME, &now) // every kernel that runs Go has this clock
-	return time.Duration(now.Nano())
 }
