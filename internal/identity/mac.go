@@ -8,6 +8,13 @@ import (
 	"github.com/dchest/siphash"
 )
 
+// Pair turns the result of Keyring.Agree into a uniform key (HKDF-Extract, RFC 5869).
+func (s Secret) Pair() Secret {
+	mac := hmac.New(sha256.New, []byte("racs pair key"))
+	mac.Write(s[:])
+	return Secret(mac.Sum(nil))
+}
+
 // Derive returns HMAC-SHA-256 of the parts under s, for one purpose. Only the last part may vary
 // in length.
 func (s Secret) Derive(purpose string, parts ...[]byte) Secret {

@@ -10,6 +10,7 @@ import (
 	"racsd/internal/lru"
 	"racsd/internal/node/env"
 	"racsd/internal/node/neighbor"
+	"racsd/internal/node/pathkey"
 	"racsd/internal/node/signer"
 	"racsd/internal/node/topology"
 	"racsd/internal/proto"
@@ -111,8 +112,7 @@ func (f *Finder) learnBack(fl *flood, s *sighting) {
 // we are not.
 func (f *Finder) attestation(peer identity.Key, attested []byte) (proto.MAC, bool) {
 	pair, err := f.env.Keys.Agree(peer)
-	mac := pair.Derive("route reply", f.env.NetworkID[:], attested)
-	return proto.MAC(mac[:]), f.env.Decoded(err)
+	return pathkey.AttestReply(f.env.NetworkID, pair, attested), f.env.Decoded(err)
 }
 
 func (f *Finder) attest(r proto.Reply, to identity.ID) {

@@ -1,8 +1,6 @@
 package env
 
 import (
-	"crypto/hkdf"
-	"crypto/sha256"
 	"io"
 
 	"racsd/internal/identity"
@@ -50,11 +48,7 @@ func (k *Keys) Agree(peer identity.Key) (identity.Secret, error) {
 		if err != nil {
 			return secret, err
 		}
-		extracted, err := hkdf.Extract(sha256.New, shared[:], []byte("racs pair key"))
-		if err != nil {
-			return secret, err
-		}
-		secret = identity.Secret(extracted)
+		secret = shared.Pair()
 	}
 	k.pairs.Put(peer, secret)
 	return secret, nil

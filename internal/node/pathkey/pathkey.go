@@ -36,6 +36,12 @@ func (h Hash) Attest(pair identity.Secret, reply proto.PathReply, i int) proto.M
 	return proto.MAC(mac[:])
 }
 
+// AttestReply returns a hop's MAC on a ROUTE_REPLY, given its long-term key with the origin.
+func AttestReply(network identity.NetworkID, pair identity.Secret, attested []byte) proto.MAC {
+	mac := pair.Derive("route reply", network[:], attested)
+	return proto.MAC(mac[:])
+}
+
 // Hop holds the keys with which the source tags what it sends through one hop.
 type Hop struct{ Data, Enquiry identity.TagKey }
 
