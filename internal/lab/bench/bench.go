@@ -44,7 +44,7 @@ var (
 		{name: "speed", summary: "cold start, round trip, TCP and loaded memory over three hops",
 			topology: testbed.Chain, contenders: Contenders(), measure: measureSpeed},
 		{name: "slow", summary: "20 Mbit/s links: TCP, delay under load, 5% loss, acknowledgements",
-			topology: testbed.Chain, contenders: []string{racsd, yggdrasil, babeld, barePipe}, measure: measureSlowLinks},
+			topology: testbed.Chain, contenders: []string{racsd, yggdrasil, barePipe}, measure: measureSlowLinks},
 		{name: "idle", summary: "memory, airtime and wake-ups with no traffic",
 			topology: testbed.Chain, contenders: routers, measure: measureIdle, waits: true},
 		{name: "vanish", summary: "the outage when the relay in use vanishes",
@@ -147,7 +147,7 @@ func (s *session) runPart(ctx context.Context, p part, entrants []contender) {
 	if !p.once {
 		turns = slices.Repeat(entrants, s.options.Runs)
 	}
-	if !p.waits {
+	if !p.waits && len(turns) > 0 {
 		s.takeTurns(ctx, p, turns)
 		return
 	}

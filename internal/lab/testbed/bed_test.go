@@ -2,12 +2,14 @@ package testbed_test
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -112,6 +114,8 @@ func TestTrafficOverASlowRadio(t *testing.T) {
 		t.Errorf("500 kB left in %d frames (%v): segmentation offload is on", frames, err)
 	}
 
+	tap, err := b.Radio.Tap()
+	must(t, err)
 	meter, err := traffic.Flow{To: address, Rate: 200}.Start(t.Context(), a, b)
 	must(t, err)
 	defer meter.Stop()
@@ -121,6 +125,9 @@ func TestTrafficOverASlowRadio(t *testing.T) {
 	must(t, err)
 	if before.Share() != 1 || after.Sent == 0 || after.Arrived != 0 || after.LongestGap != 300*time.Millisecond {
 		t.Errorf("in range: %+v; out of range: %+v", before, after)
+	}
+	if !slices.ContainsFunc(tap.Frames(), func(f testbed.Frame) bool { return bytes.Contains(f.Payload, []byte(traffic.Marker)) }) {
+		t.Error("a capture of unencrypted traffic does not show the marker")
 	}
 }
 

@@ -52,14 +52,18 @@ func (p Plug) awaitCarrier() error {
 
 // Masquerade makes the host a NAT router for the IPv4 that leaves by its uplink.
 func (h *Host) Masquerade(uplink string) error {
-	rules := h.firewall()
+	rules := new(nftables.Conn)
 	table := rules.AddTable(&nftables.Table{Name: "lab", Family: nftables.TableFamilyIPv4})
 	chain := rules.AddChain(&nftables.Chain{
 		Name: "nat", Table: table, Type: nftables.ChainTypeNAT,
 		Hooknum: nftables.ChainHookPostrouting, Priority: nftables.ChainPriorityNATSource,
 	})
-	rules.AddRule(&nftables.Rule{Table: table, Chain: chain, Exprs: append(matchInterface(expr.MetaKeyOIFNAME, uplink), &expr.Masq{})})
-	return errors.Join(rules.Flush(), h.Forward())
+	rules.AddRule(&nftables.Rule{Table: table, Chain: chain, Exprs: []expr.Any{
+		&expr.Meta{Key: expr.MetaKeyOIFNAME, Register: unix.NFT_REG_1},
+		&expr.Cmp{Op: expr.CmpOpEq, Register: unix.NFT_REG_1, Data: paddedName(uplink)},
+		&expr.Masq{},
+	}})
+	return errors.Join(h.Do(rules.Flush), h.Forward())
 }
 
 // DiscardTransit makes the host's kernel drop every IP packet that it would forward, or stop that.
@@ -68,21 +72,12 @@ func (h *Host) DiscardTransit(discard bool) error {
 	if discard {
 		policy = nftables.ChainPolicyDrop
 	}
-	rules := h.firewall()
+	rules := new(nftables.Conn)
 	rules.AddChain(&nftables.Chain{
 		Name: "transit", Table: rules.AddTable(&nftables.Table{Name: "lab", Family: nftables.TableFamilyINet}),
 		Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookForward, Priority: nftables.ChainPriorityFilter, Policy: &policy,
 	})
-	return rules.Flush()
-}
-
-func (h *Host) firewall() *nftables.Conn { return &nftables.Conn{NetNS: int(h.namespace)} }
-
-func matchInterface(key expr.MetaKey, name string) []expr.Any {
-	return []expr.Any{
-		&expr.Meta{Key: key, Register: unix.NFT_REG_1},
-		&expr.Cmp{Op: expr.CmpOpEq, Register: unix.NFT_REG_1, Data: paddedName(name)},
-	}
+	return h.Do(rules.Flush)
 }
 
 func paddedName(name string) []byte {

@@ -90,12 +90,13 @@ func (m *Medium) isClear(from, to *Radio) bool {
 	return inRange && loss == Clear
 }
 
-// program replaces the filter in one transaction. Clear directions cost a frame one look-up.
+// program replaces the filter in one transaction. Directions with the same loss share a set.
 func (m *Medium) program() error {
-	rules := m.host.firewall()
-	rules.FlushRuleset()
+	rules := new(nftables.Conn)
 	drop := nftables.ChainPolicyDrop
 	table := rules.AddTable(&nftables.Table{Name: "air", Family: nftables.TableFamilyBridge})
+	rules.DelTable(table) // only what exists can be deleted
+	rules.AddTable(table)
 	chain := rules.AddChain(&nftables.Chain{
 		Name: "reach", Table: table, Type: nftables.ChainTypeFilter,
 		Hooknum: nftables.ChainHookForward, Priority: nftables.ChainPriorityFilter, Policy: &drop,
@@ -105,32 +106,39 @@ func (m *Medium) program() error {
 		rules.AddRule(&nftables.Rule{Table: table, Chain: chain, Exprs: append(slices.Concat(matches...), verdict)})
 	}
 
-	var pairs []nftables.SetElement
+	ports := map[Loss][]nftables.SetElement{}
 	for way, loss := range m.reach {
+		ports[loss] = append(ports[loss], nftables.SetElement{Key: append(paddedName(way.from.port), paddedName(way.to.port)...)})
+	}
+	delete(ports, OutOfRange)
+	for loss, pairs := range ports {
+		set := &nftables.Set{Name: fmt.Sprint(loss), Table: table, KeyType: nftables.MustConcatSetType(nftables.TypeIFName, nftables.TypeIFName)}
+		err := rules.AddSet(set, nil)
+		for some := range slices.Chunk(pairs, 1000) { // a netlink attribute holds 64 KiB
+			err = errors.Join(err, rules.SetAddElements(set, some))
+		}
+		if err != nil {
+			return err
+		}
 		if loss == Clear {
-			pairs = append(pairs, nftables.SetElement{Key: append(paddedName(way.from.port), paddedName(way.to.port)...)})
+			accept(matchPorts(set))
+		} else {
+			accept(matchPorts(set), matchGroupBit(0), matchSurvivor(loss.Unicast))
+			accept(matchPorts(set), matchGroupBit(1), matchSurvivor(loss.Broadcast))
 		}
 	}
-	set := &nftables.Set{Name: "clear", Table: table, KeyType: nftables.MustConcatSetType(nftables.TypeIFName, nftables.TypeIFName)}
-	if err := rules.AddSet(set, pairs); err != nil {
-		return err
-	}
-	accept([]expr.Any{
-		&expr.Meta{Key: expr.MetaKeyIIFNAME, Register: unix.NFT_REG_1},
-		&expr.Meta{Key: expr.MetaKeyOIFNAME, Register: unix.NFT_REG_2},
-		&expr.Lookup{SourceRegister: unix.NFT_REG_1, SetName: set.Name, SetID: set.ID},
-	})
-	for way, loss := range m.reach {
-		if loss != Clear && loss != OutOfRange {
-			from, to := matchInterface(expr.MetaKeyIIFNAME, way.from.port), matchInterface(expr.MetaKeyOIFNAME, way.to.port)
-			accept(from, to, matchGroupBit(0), matchSurvivor(loss.Unicast))
-			accept(from, to, matchGroupBit(1), matchSurvivor(loss.Broadcast))
-		}
-	}
-	if err := rules.Flush(); err != nil {
+	if err := m.host.Do(rules.Flush); err != nil {
 		return fmt.Errorf("setting the bridge's filter (the kernel needs nf_tables for bridges): %w", err)
 	}
 	return nil
+}
+
+func matchPorts(set *nftables.Set) []expr.Any {
+	return []expr.Any{
+		&expr.Meta{Key: expr.MetaKeyIIFNAME, Register: unix.NFT_REG_1},
+		&expr.Meta{Key: expr.MetaKeyOIFNAME, Register: unix.NFT_REG_2},
+		&expr.Lookup{SourceRegister: unix.NFT_REG_1, SetName: set.Name, SetID: set.ID},
+	}
 }
 
 // matchGroupBit tests the bit of the destination address that marks broadcast and multicast.
