@@ -24,9 +24,14 @@ type command struct {
 }
 
 var commands = []command{
+	{"demo", runDemo, "watch a small mesh route round a bad relay and convict a flooder"},
+	{"mesh", runMesh, "keep a test mesh running, for trying racsctl"},
+	{"node", runNode, "run one misbehaving node"},
 	{"bench", runBench, "measure racsd beside yggdrasil, babeld and a bare pipe"},
 	{"pipe", runPipe, ""},
 	{"report", runReport, "merge the logs of a field trial into a page and a CSV file"},
+	{"sim", runSim, "simulate a mesh in virtual time"},
+	{"sweep", runSweep, "compare the schemes over seeds and numbers of attackers"},
 	{"version", runVersion, "print the version"},
 }
 
