@@ -1,6 +1,7 @@
 package link
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"unsafe"
 
@@ -40,4 +41,13 @@ func (p *packetInfo) encode(a arrival) []byte {
 	}
 	p.header.SetLen(unix.CmsgLen(size))
 	return p.bytes()[:unix.CmsgSpace(size)]
+}
+
+// sender reads a socket address of either family.
+func sender(name *unix.RawSockaddrInet6) netip.AddrPort {
+	port := binary.BigEndian.Uint16((*[2]byte)(unsafe.Pointer(&name.Port))[:])
+	if name.Family == unix.AF_INET {
+		return netip.AddrPortFrom(netip.AddrFrom4((*unix.RawSockaddrInet4)(unsafe.Pointer(name)).Addr), port)
+	}
+	return netip.AddrPortFrom(netip.AddrFrom16(name.Addr), port)
 }

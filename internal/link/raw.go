@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net"
 	"time"
-	"unsafe"
 
 	"github.com/mdlayher/packet"
 	"golang.org/x/net/bpf"
@@ -33,7 +32,7 @@ var oursOnly = []bpf.Instruction{
 type rawSocket struct {
 	fd      int
 	inbox   [batchSize][]byte
-	in, out vector
+	in, out vector[unix.RawSockaddrLinklayer]
 }
 
 func openRaw(index int) (*rawSocket, error) {
@@ -59,7 +58,7 @@ func openRaw(index int) (*rawSocket, error) {
 	}
 	protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, EtherType))
 	for i := range batchSize {
-		s.in.set(i, s.inbox[i])
+		s.in.set(i, s.inbox[i], nil)
 		s.out.stations[i] = unix.RawSockaddrLinklayer{Family: unix.AF_PACKET, Protocol: protocol, Ifindex: int32(index), Halen: 6}
 	}
 	return s, nil
@@ -84,7 +83,7 @@ func (s *rawSocket) receive(_ time.Duration, id node.LinkID, core Receiver) {
 		if from := env.MAC([6]byte(s.in.stations[i].Addr[:])); !from.IsBroadcast() && from[0]&1 == 0 {
 			core.Receive(id, from, s.inbox[i][:s.in.messages[i].length])
 		}
-		s.in.messages[i].header.Namelen = unix.SizeofSockaddrLinklayer
+		s.in.set(i, s.inbox[i], nil)
 	}
 }
 
@@ -95,34 +94,7 @@ func (s *rawSocket) send(_ time.Duration, frames []node.Frame) (int, error) {
 			to = everyone
 		}
 		copy(s.out.stations[i].Addr[:], to[:])
-		s.out.set(i, frames[i].Data)
+		s.out.set(i, frames[i].Data, nil)
 	}
 	return s.out.call(unix.SYS_SENDMMSG, s.fd, len(frames))
-}
-
-// A vector is the arguments of recvmmsg or sendmmsg.
-type vector struct {
-	messages [batchSize]struct {
-		header unix.Msghdr
-		length uint32
-	}
-	buffers  [batchSize]unix.Iovec
-	stations [batchSize]unix.RawSockaddrLinklayer
-}
-
-func (v *vector) set(i int, buffer []byte) {
-	v.buffers[i].Base = unsafe.SliceData(buffer)
-	v.buffers[i].SetLen(len(buffer))
-	header := &v.messages[i].header
-	header.Iov, header.Iovlen = &v.buffers[i], 1
-	header.Name, header.Namelen = (*byte)(unsafe.Pointer(&v.stations[i])), unix.SizeofSockaddrLinklayer
-}
-
-// call never blocks, so it need not tell the scheduler.
-func (v *vector) call(trap uintptr, fd, count int) (int, error) {
-	n, _, errno := unix.RawSyscall6(trap, uintptr(fd), uintptr(unsafe.Pointer(&v.messages)), uintptr(count), unix.MSG_DONTWAIT, 0, 0)
-	if errno != 0 {
-		return 0, errno
-	}
-	return int(n), nil
 }

@@ -71,14 +71,24 @@ func TestUnsendableFramesDoNotBlockTheLink(t *testing.T) {
 
 func TestFramesCostNoAllocation(t *testing.T) {
 	a, b := attached(t)
-	a.to, a.queued = b.Addr, 1<<20
-	allocations := testing.AllocsPerRun(100, func() {
-		a.Port.Transmit(0, a, false)
-		b.Port.Receive(0, b)
-	})
-	if allocations > 0 || b.received < 1000 {
-		t.Errorf("%v allocations a batch, over %d frames", allocations, b.received)
+	measure := func() {
+		a.to, a.queued, b.received = b.Addr, 1<<20, 0
+		allocations := testing.AllocsPerRun(100, func() {
+			a.Port.Transmit(0, a, true)
+			b.Port.Receive(0, b)
+		})
+		// The race detector makes a sync.Pool forget, which costs the UDP library a few.
+		if allocations > 0 && !a.UDP || allocations > 8 || b.received < 1600 {
+			t.Errorf("%s: %v allocations a batch, over %d frames", a.Name, allocations, b.received)
+		}
 	}
+	measure()
+	must(t, a.host.AddAddress("eth0", "192.0.2.1/24"))
+	must(t, b.host.AddAddress("eth0", "192.0.2.2/24"))
+	a.sync(t, udpSpec("192.0.2.1:7", "192.0.2.2:7"))
+	b.sync(t, udpSpec("192.0.2.2:7"))
+	pump(t, a, b, b.Addr, 1)
+	measure()
 }
 
 func TestProblemsAreNamedAndCured(t *testing.T) {

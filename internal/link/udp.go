@@ -22,7 +22,12 @@ type udpSocket struct {
 	tunnel   int // the index of our own TUN device
 	stations stations
 	audience []netip.AddrPort // those whom the broadcast in hand has yet to reach
-	in, out  datagrams
+	out      datagrams
+
+	// The library's ReadBatch would allocate an address for every datagram.
+	in       vector[unix.RawSockaddrInet6]
+	inbox    [batchSize][]byte
+	arrivals [batchSize]packetInfo
 }
 
 // datagrams are a batch of messages and the memory that they point to.
@@ -56,9 +61,9 @@ func openUDP(listen netip.AddrPort, peers []netip.AddrPort, tunnel int) (*udpSoc
 		return nil, errors.Join(err, conn.Close())
 	}
 	s.stations.peers.Store(&peers)
-	s.in.buffers = frameBuffers()
+	s.inbox = frameBuffers()
 	for i := range batchSize {
-		s.in.messages[i] = ipv4.Message{Buffers: s.in.buffers[i : i+1], OOB: s.in.infos[i].bytes()}
+		s.in.set(i, s.inbox[i], s.arrivals[i].bytes())
 		s.out.messages[i] = ipv4.Message{Buffers: s.out.buffers[i : i+1], Addr: &s.out.addresses[i]}
 	}
 	return s, nil
@@ -69,19 +74,14 @@ func (s *udpSocket) descriptor() int { return s.fd }
 func (s *udpSocket) close() error { return s.conn.Close() }
 
 func (s *udpSocket) receive(now time.Duration, id node.LinkID, core Receiver) {
-	n, err := s.conn.ReadBatch(s.in.messages[:], unix.MSG_DONTWAIT)
-	if err != nil {
-		return
-	}
+	n, _ := s.in.call(unix.SYS_RECVMMSG, s.fd, batchSize)
 	for i := range n {
-		message, at := &s.in.messages[i], s.in.infos[i].decode()
-		sender, ok := message.Addr.(*net.UDPAddr)
-		if !ok || sender.Port == 0 || at.index == s.tunnel { // the mesh cannot be its own link
-			continue
+		from, at := sender(&s.in.stations[i]), s.arrivals[i].decode()
+		if from.Port() != 0 && at.index != s.tunnel { // the mesh cannot be its own link
+			s.stations.heard(now, from, at)
+			core.Receive(id, env.UDP(from), s.inbox[i][:s.in.messages[i].length])
 		}
-		from := env.UDP(sender.AddrPort())
-		s.stations.heard(now, from.UDP(), at)
-		core.Receive(id, from, s.in.buffers[i][:message.N])
+		s.in.set(i, s.inbox[i], s.arrivals[i].bytes())
 	}
 }
 

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"testing"
 
+	"golang.org/x/sys/unix"
+
 	"racsd/internal/node"
 	"racsd/internal/node/env"
 )
@@ -50,6 +52,25 @@ func TestUDPBroadcastSurvivesBackPressure(t *testing.T) {
 	b.sync(t, udpSpec("0.0.0.0:7"))
 	pump(t, a, b, node.Addr{}, 100)
 	pump(t, a, b, env.UDP(netip.MustParseAddrPort("192.0.2.2:7")), 200)
+}
+
+func TestUDPIgnoresWhatComesOutOfTheTunnel(t *testing.T) {
+	a, b := cabled(t)
+	must(t, a.host.AddAddress("eth0", "192.0.2.1/24"))
+	must(t, b.host.AddAddress("eth0", "192.0.2.2/24"))
+	b.set.tunnel = b.device(t).Attrs().Index
+	a.sync(t, udpSpec("0.0.0.0:7", "192.0.2.2:7"))
+	b.sync(t, udpSpec("0.0.0.0:7"))
+	a.burst(node.Addr{}, 1)
+	request, _ := b.Port.Poll()
+	for polls := []unix.PollFd{request}; polls[0].Revents == 0; {
+		if n, _ := unix.Poll(polls, 5000); n == 0 {
+			t.Fatal("nothing arrived")
+		}
+	}
+	if b.Port.Receive(0, b); b.received > 0 {
+		t.Error("the datagram reached the core")
+	}
 }
 
 func TestCallersAreBoundedAndStrangersGoFirst(t *testing.T) {
