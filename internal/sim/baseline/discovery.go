@@ -59,6 +59,9 @@ func (d *discovery) hear(from name, m *message) {
 		onward.kind, onward.names, onward.proofSize = reply, nil, r.guard.proofSize(reply)
 		r.sendBack(onward)
 	case r.misconduct.Rush:
+		if r.misconduct.Swallow {
+			onward.path = []name{m.origin, r.self}
+		}
 		r.radio.post(everyone, onward)
 	case !r.misconduct.Refuse:
 		seen.relayed = onward

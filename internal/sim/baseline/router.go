@@ -77,7 +77,9 @@ func (r *router) carry(m *message) {
 		r.reportBroken(next, m)
 		return
 	}
-	if !r.misconduct.relay(&r.clock, m, func(m *message) { r.radio.send(next, m) }) && r.misconduct.Excuse {
+	if r.misconduct.Shield && r.ether.stations[next].misconduct.Shield {
+		r.radio.send(next, m.copy())
+	} else if !r.misconduct.relay(&r.clock, m, func(m *message) { r.radio.send(next, m) }) && r.misconduct.Excuse {
 		r.reportBroken(next, m)
 	}
 }

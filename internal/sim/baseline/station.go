@@ -86,10 +86,15 @@ func (s *Station) Receive(_ env.LinkID, _ env.Addr, frame []byte) {
 		return
 	}
 	m := letter.message
-	if m.kind == forgery || s.misconduct.Silent && m.kind == data && !m.flooded && m.target != s.self {
-		return
-	}
-	if s.radio.accept(letter) {
+	switch {
+	case m.kind == forgery:
+	case s.misconduct.Silent && m.kind == data && !m.flooded && m.target != s.self:
+		if s.misconduct.Excuse {
+			s.protocol.receive(letter.from, m)
+		}
+	case !s.radio.accept(letter):
+	case s.misconduct.Swallow && (m.kind == reply || m.kind == endAck):
+	default:
 		s.protocol.receive(letter.from, m)
 	}
 }

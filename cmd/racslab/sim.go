@@ -1,0 +1,102 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"strings"
+
+	"racsd/internal/safetext"
+	"racsd/internal/sim"
+	"racsd/internal/sim/scenario"
+)
+
+func runSim(ctx context.Context, args []string) error {
+	flags := newFlags("sim [flags]", "Simulates one mesh in virtual time. The same flags always give the same result.")
+	choice := newScenarioFlags(flags)
+	scheme := choice.text("scheme", "`NAME`: "+strings.Join(sim.Schemes(), ", ")+" (default racs)")
+	malicious := flags.Int("malicious", 0, "how many nodes attack")
+	asJSON := flags.Bool("json", false, "print every figure, as JSON")
+	if err := parseFlags(flags, args, 0); err != nil {
+		return err
+	}
+	s, err := choice.scenario()
+	if err != nil {
+		return err
+	}
+	override(choice, "scheme", &s.Scheme, scheme)
+	override(choice, "malicious", &s.Malicious, malicious)
+	result, err := sim.Run(ctx, s)
+	if err != nil {
+		return err
+	}
+	if !*asJSON {
+		return result.WriteText(os.Stdout)
+	}
+	encoded, err := json.MarshalIndent(result, "", "  ")
+	if err != nil {
+		return err
+	}
+	_, err = fmt.Printf("%s\n", safetext.JSON(encoded))
+	return err
+}
+
+// scenarioFlags are those that sim and sweep share. Each wins over the profile or the file.
+type scenarioFlags struct {
+	flags                     *flag.FlagSet
+	profile, file, strategies *string
+	values                    scenario.Scenario
+}
+
+func newScenarioFlags(flags *flag.FlagSet) *scenarioFlags {
+	c := &scenarioFlags{flags: flags}
+	c.profile = flags.String("profile", scenario.Paper, "`NAME`: paper for the paper's Table V, or field for racsd's defaults on Wi-Fi")
+	c.file = c.text("scenario", "a TOML `FILE` that describes the mesh, in place of --profile")
+	c.strategies = c.text("strategies", "the `LIST` that attackers pick from (default "+strings.Join(sim.Strategies(), ",")+")")
+	flags.IntVar(&c.values.Nodes, "nodes", 0, "how many nodes there are (default 500 for paper, 100 for field)")
+	flags.DurationVar(&c.values.Duration.Duration, "duration", 0, "how long traffic flows (default 300s)")
+	flags.Uint64Var(&c.values.Seed, "seed", 0, "decides all that is random (default 1)")
+	flags.BoolVar(&c.values.RealKeys, "real-keys", false, "use Ed25519 and Noise in place of their cheap stand-ins")
+	return c
+}
+
+func (c *scenarioFlags) text(name, usage string) *string { return c.flags.String(name, "", usage) }
+
+func (c *scenarioFlags) given(name string) (found bool) {
+	c.flags.Visit(func(f *flag.Flag) { found = found || f.Name == name })
+	return found
+}
+
+func override[T any](c *scenarioFlags, name string, field, value *T) {
+	if c.given(name) {
+		*field = *value
+	}
+}
+
+func (c *scenarioFlags) scenario() (s scenario.Scenario, err error) {
+	switch {
+	case !c.given("scenario"):
+		s, err = scenario.Profile(*c.profile)
+	case c.given("profile"):
+		err = errors.New("a scenario file names its own profile; leave out --profile")
+	default:
+		s, err = scenario.ReadFile(*c.file)
+	}
+	if err == nil && c.given("nodes") && len(s.Named) > 0 {
+		err = errors.New("this scenario lists its own nodes; leave out --nodes")
+	}
+	strategies := splitList(*c.strategies)
+	override(c, "strategies", &s.Strategies, &strategies)
+	override(c, "nodes", &s.Nodes, &c.values.Nodes)
+	override(c, "duration", &s.Duration, &c.values.Duration)
+	override(c, "seed", &s.Seed, &c.values.Seed)
+	override(c, "real-keys", &s.RealKeys, &c.values.RealKeys)
+	return s, err
+}
+
+func splitList(list string) []string {
+	return strings.FieldsFunc(list, func(r rune) bool { return r == ',' || r == ' ' })
+}

@@ -1,0 +1,94 @@
+package sweep
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"racsd/internal/sim"
+)
+
+// A metric is one figure of a run, under its name in the JSON. It is NaN where it has no meaning.
+type metric struct {
+	name string
+	of   func(sim.Result) float64
+}
+
+func given(basis int, value float64) float64 {
+	if basis == 0 {
+		return math.NaN()
+	}
+	return value
+}
+
+var (
+	delivery         = metric{"delivery", func(r sim.Result) float64 { return given(r.Sent, r.Delivery) }}
+	deliveryWithPath = metric{"delivery_with_honest_path", func(r sim.Result) float64 { return given(r.HadPath, r.DeliveryWithPath) }}
+	airtime          = metric{"airtime_s", func(r sim.Result) float64 { return r.Airtime }}
+	profit           = metric{"profit", func(r sim.Result) float64 { return r.Profit }}
+	maliciousDamage  = metric{"malicious_damage", func(r sim.Result) float64 { return given(r.Malicious, r.MaliciousDamage) }}
+	honestDamage     = metric{"honest_damage", func(r sim.Result) float64 { return r.HonestDamage }}
+	detectionRate    = metric{"detection_rate", func(r sim.Result) float64 { return given(r.Active, r.DetectionRate) }}
+	medianDelay      = metric{"delay_median_ms", func(r sim.Result) float64 { return given(r.Delivered, r.MedianDelay) }}
+	falseAccusations = metric{"false_accusation_rate", func(r sim.Result) float64 { return r.FalseAccusationRate }}
+	honestConvicted  = metric{"honest_convicted", func(r sim.Result) float64 { return float64(r.HonestConvicted) }}
+)
+
+var metrics = []metric{
+	delivery, deliveryWithPath, medianDelay,
+	{"delay_p95_ms", func(r sim.Result) float64 { return given(r.Delivered, r.SlowDelay) }},
+	airtime,
+	{"control_overhead", func(r sim.Result) float64 { return r.ControlOverhead }},
+	profit, maliciousDamage, honestDamage, detectionRate,
+	{"detection_rate_overall", func(r sim.Result) float64 { return given(r.Malicious, r.OverallDetectionRate) }},
+	{"time_to_detect_s", func(r sim.Result) float64 { return given(r.Detected, r.TimeToDetect) }},
+	{"time_to_isolate_s", func(r sim.Result) float64 { return given(r.Isolated, r.TimeToIsolate) }},
+	{"conviction_spread", func(r sim.Result) float64 { return given(r.Convicted, r.ConvictionSpread) }},
+	falseAccusations,
+	{"honest_distrusted", func(r sim.Result) float64 { return float64(r.HonestDistrusted) }},
+	{"honest_suspended", func(r sim.Result) float64 { return float64(r.HonestSuspended) }},
+	honestConvicted,
+}
+
+// An estimate is a mean and half the width of its 95% confidence interval, by Student's t.
+// Either is NaN if there are too few values.
+type estimate struct{ mean, margin float64 }
+
+func (m metric) estimate(runs []sim.Result) estimate {
+	var values []float64
+	for _, r := range runs {
+		if v := m.of(r); !math.IsNaN(v) {
+			values = append(values, v)
+		}
+	}
+	switch len(values) {
+	case 0:
+		return estimate{math.NaN(), math.NaN()}
+	case 1:
+		return estimate{values[0], math.NaN()}
+	}
+	n := float64(len(values))
+	mean, deviation := stat.MeanStdDev(values, nil)
+	return estimate{mean, distuv.StudentsT{Sigma: 1, Nu: n - 1}.Quantile(0.975) * stat.StdErr(deviation, n)}
+}
+
+// A point is the runs of one scheme with one number of attackers.
+type point struct {
+	scheme    string
+	malicious int
+	runs      []sim.Result
+}
+
+func group(results []sim.Result) []point {
+	var points []point
+	for _, r := range results {
+		i := slices.IndexFunc(points, func(p point) bool { return p.scheme == r.Scheme && p.malicious == r.Malicious })
+		if i < 0 {
+			i, points = len(points), append(points, point{scheme: r.Scheme, malicious: r.Malicious})
+		}
+		points[i].runs = append(points[i].runs, r)
+	}
+	return points
+}

@@ -1,0 +1,44 @@
+package sim
+
+import (
+	"reflect"
+	"testing"
+	"time"
+
+	"racsd/internal/identity"
+	"racsd/internal/view"
+)
+
+func TestDetectionFigures(t *testing.T) {
+	members := make([]member, 7) // 0 to 3 are honest
+	for i := range members {
+		members[i].name = string(rune('a' + i))
+	}
+	members[4].strategy, members[5].strategy, members[6].strategy = "drop", "drop", "idle"
+	v := newVerdicts(members, func(id identity.ID) (int, bool) { return int(id[0]), true })
+	g := &graph{hearers: [][]int32{4: {0, 1}, 5: {2}, 6: {3}}}
+	judge := func(second time.Duration, judge int, subject byte, standing view.Standing) {
+		v.note(second*time.Second, judge, view.Event{Type: view.StandingChanged, Node: identity.ID{subject}, Standing: standing})
+		v.review(second*time.Second, g)
+	}
+	v.engage(10*time.Second, 4)
+	v.engage(10*time.Second, 5)
+	judge(12, 0, 4, view.Convicted)
+	judge(15, 1, 4, view.Suspended)
+	judge(16, 4, 3, view.Convicted) // an attacker's opinion
+	judge(17, 0, 1, view.Distrusted)
+	judge(18, 0, 2, view.Suspended)
+	judge(19, 0, 2, view.Good)
+
+	want := Detection{
+		Catch:         Catch{Malicious: 3, Active: 2, Detected: 1, Isolated: 1, Convicted: 1},
+		DetectionRate: 0.5, OverallDetectionRate: 1.0 / 3, MaliciousDamage: 2.0 / 12, HonestDamage: 1.0 / 12,
+		TimeToDetect: 2, TimeToIsolate: 5, ConvictionSpread: 0.25,
+		FalseAccusationRate: 0.5, HonestDistrusted: 1, HonestSuspended: 1,
+		ByStrategy: map[string]Catch{"drop": {2, 2, 1, 1, 1}, "idle": {Malicious: 1}},
+		Listed:     []Listed{{"b", "", view.Distrusted, 1}, {"e", "drop", view.Suspended, 1}, {"e", "drop", view.Convicted, 1}},
+	}
+	if got := v.report(); !reflect.DeepEqual(got, want) {
+		t.Errorf("got  %+v\nwant %+v", got, want)
+	}
+}
