@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"racsd/internal/health"
 	"racsd/internal/safetext"
 	"racsd/internal/view"
 )
@@ -33,7 +34,7 @@ func Dot(t view.Topology) string {
 		if e.Active {
 			style = ", penwidth=3"
 		}
-		if e.Suspicion > 0 {
+		if health.Suspect(e.SuspectedLink) {
 			label, style = label+" suspect", style+", style=dashed, color=red"
 		}
 		fmt.Fprintf(&out, "  \"%s\" -> \"%s\" [label=\"%s\"%s];\n", e.From, e.To, label, style)

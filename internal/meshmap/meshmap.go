@@ -7,6 +7,7 @@ import (
 	_ "embed"
 	"slices"
 
+	"racsd/internal/health"
 	"racsd/internal/identity"
 	"racsd/internal/safetext"
 	"racsd/internal/view"
@@ -80,7 +81,7 @@ func Draw(t view.Topology, suspects []identity.ID) Map {
 		l.A, l.B = ends[0], ends[1]
 		l.Forward = l.Forward || e.Active && e.From == l.A
 		l.Backward = l.Backward || e.Active && e.From == l.B
-		l.Suspect = l.Suspect || e.Suspicion > 0
+		l.Suspect = l.Suspect || health.Suspect(e.SuspectedLink)
 		links[ends] = l
 	}
 	for _, l := range links {
@@ -91,20 +92,21 @@ func Draw(t view.Topology, suspects []identity.ID) Map {
 }
 
 // Relays returns the ends of a suspect link that were carrying the observer's traffic for it. The
-// observer is no relay. Nor is the far end, if the observer's events show it only as the
-// destination of paths across the link.
+// observer is no relay. Nor is an end that the observer's events show only as the destination of
+// paths across the link.
 func Relays(observer identity.ID, link view.SuspectedLink, events []view.Event) []identity.ID {
-	var destination, relay bool
+	destination, relay := map[identity.ID]bool{}, map[identity.ID]bool{}
 	for _, e := range events {
 		path := append([]identity.ID{observer}, e.Path...)
 		for i := 1; i < len(path); i++ {
-			if path[i-1] == link.From && path[i] == link.To {
+			from, to := path[i-1], path[i]
+			if from == link.From && to == link.To || from == link.To && to == link.From {
 				last := i == len(path)-1
-				destination, relay = destination || last, relay || !last
+				relay[from], relay[to], destination[to] = true, relay[to] || !last, destination[to] || last
 			}
 		}
 	}
 	return slices.DeleteFunc([]identity.ID{link.From, link.To}, func(end identity.ID) bool {
-		return end == observer || end == link.To && destination && !relay
+		return end == observer || destination[end] && !relay[end]
 	})
 }

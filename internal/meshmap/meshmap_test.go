@@ -19,6 +19,7 @@ func TestRelays(t *testing.T) {
 		"our own link":          {self, near, []ids{{near, far}}, ids{near}},
 		"to a neighbour itself": {self, near, []ids{{near}}, nil},
 		"the last link":         {near, far, []ids{{near, far}}, ids{near}},
+		"the same, reversed":    {far, near, []ids{{near, far}}, ids{near}},
 		"between relays":        {near, far, []ids{{near, far, beyond}}, ids{near, far}},
 		"a destination relays":  {near, far, []ids{{near, far}, {near, far, beyond}}, ids{near, far}},
 		"no path is remembered": {near, far, nil, ids{near, far}},

@@ -96,14 +96,9 @@ func peers(s control.Snapshot) []Family {
 			return Sample{Labels{"id": r.ID.String()}, read(r)}
 		})...)
 	}
-	listed, suspect := map[view.Standing]int{}, 0
+	listed := map[view.Standing]int{}
 	for _, l := range s.Blacklist {
 		listed[l.Standing]++
-	}
-	for _, link := range s.Topology.Links {
-		if link.Suspicion > 0 {
-			suspect++
-		}
 	}
 	return []Family{
 		gauge("peer_info", "What a peer calls itself, and its standing; always 1.", each(s.Reputations, func(r view.Reputation) Sample {
@@ -117,6 +112,6 @@ func peers(s control.Snapshot) []Family {
 			each([]view.Standing{view.Distrusted, view.Suspended, view.Convicted}, func(standing view.Standing) Sample {
 				return Sample{Labels{"standing": string(standing)}, float64(listed[standing])}
 			})...),
-		gauge("suspect_links", "Links that routing avoids because our traffic failed on them.", value(suspect)),
+		gauge("suspect_links", "Links that routing avoids because our traffic failed on them.", value(len(health.SuspectLinks(s.Topology)))),
 	}
 }

@@ -41,10 +41,7 @@ func happening(e control.Event, names Names) string {
 	case view.StandingChanged:
 		return fmt.Sprintf("%s is now %s", node, Standing(e.Standing, e.Reason))
 	case view.GatewayChanged:
-		if e.Node.IsZero() {
-			return "no gateway works"
-		}
-		return node + " is now the gateway"
+		return fmt.Sprintf("traffic for %s now goes to %s", e.Address, node)
 	case view.PrefixesChanged:
 		return "the list of prefixes changed"
 	case view.NetworkMismatch:

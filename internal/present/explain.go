@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"racsd/internal/apd"
+	"racsd/internal/health"
 	"racsd/internal/safetext"
 	"racsd/internal/view"
 )
@@ -34,11 +35,11 @@ func Tell(e view.Explanation, names Names) Story {
 		Figures:    figures(e),
 		History:    []Episode{},
 	}
-	if e.Standing == view.Good && len(e.Suspect) > 0 {
+	if e.Standing == view.Good && slices.ContainsFunc(e.Suspect, health.Suspect) {
 		story.Headline = fmt.Sprintf("%s is in good standing, but traffic fails next to it.", Label(e.Node))
 	}
 	for _, entry := range e.History {
-		episode := Episode{When: Span(entry.Age) + " ago", Change: fmt.Sprintf("%+.2f", entry.Change), Text: Sentence(entry.Text)}
+		episode := Episode{When: Span(entry.Age) + " ago", Change: fmt.Sprintf("%+.2f", entry.Change), Text: Sentence("it " + entry.Text)}
 		if entry.Strike {
 			episode.Text += " One strike."
 		}
@@ -79,8 +80,12 @@ func reasons(e view.Explanation, names Names) []string {
 		paragraphs = append(paragraphs, "It has been pardoned on this node.")
 	}
 	for _, link := range e.Suspect {
-		paragraphs = append(paragraphs, fmt.Sprintf("Our packets vanished or waited between %s and %s, so that link now costs %.1f hops more.",
-			names.Label(link.From), names.Label(link.To), link.Suspicion))
+		trouble := "A path of ours failed"
+		if health.Suspect(link) {
+			trouble = "Our packets vanished or waited"
+		}
+		paragraphs = append(paragraphs, fmt.Sprintf("%s between %s and %s, so that link now costs %.1f hops more.",
+			trouble, names.Label(link.From), names.Label(link.To), link.Suspicion))
 	}
 	if len(e.Suspect) > 0 {
 		paragraphs = append(paragraphs, "Receipts cannot show which end of a link is at fault. Routes avoid it, and that alone penalises nobody.")

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"racsd/internal/health"
 	"racsd/internal/view"
 )
 
@@ -99,7 +100,7 @@ func Topology(w io.Writer, t view.Topology) {
 		if e.Active {
 			notes = append(notes, "in use")
 		}
-		if e.Suspicion > 0 {
+		if health.Suspect(e.SuspectedLink) {
 			notes = append(notes, fmt.Sprintf("SUSPECT (+%.1f)", e.Suspicion))
 		}
 		return []string{names.Label(e.From), names.Label(e.To), fmt.Sprintf("%.1f", e.Cost), strings.Join(notes, ", ")}

@@ -5,6 +5,7 @@ import (
 	"reflect"
 
 	"racsd/internal/control"
+	"racsd/internal/health"
 	"racsd/internal/view"
 )
 
@@ -25,7 +26,7 @@ func sampleOf(snapshot control.Snapshot) Sample {
 		s.Nodes = append(s.Nodes, v)
 	}
 	for _, e := range snapshot.Topology.Links {
-		s.Links = append(s.Links, Link{e.From, e.To, e.Suspicion > 0})
+		s.Links = append(s.Links, Link{e.From, e.To, health.Suspect(e.SuspectedLink)})
 	}
 	for _, r := range snapshot.Routes {
 		if r.Active {

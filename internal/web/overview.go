@@ -1,7 +1,6 @@
 package web
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -110,10 +109,8 @@ func suspicionAlerts(s control.Snapshot, events []control.Event, names present.N
 	for i, e := range events {
 		history[i] = e.Event
 	}
-	links := slices.DeleteFunc(slices.Clone(s.Topology.Links), func(e view.Edge) bool { return e.Suspicion <= 0 })
-	slices.SortStableFunc(links, func(a, b view.Edge) int { return cmp.Compare(b.Suspicion, a.Suspicion) })
-	for _, link := range links {
-		relays := meshmap.Relays(s.Topology.Self, link.SuspectedLink, history)
+	for _, link := range health.SuspectLinks(s.Topology) {
+		relays := meshmap.Relays(s.Topology.Self, link, history)
 		a := alert{Kind: string(meshmap.Suspect), Node: link.To,
 			Title: fmt.Sprintf("Packets vanish or wait between %s and %s", names.Label(link.From), names.Label(link.To)),
 			Text:  "Routes avoid this link. Either end may be at fault, or the radio between them."}

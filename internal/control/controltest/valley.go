@@ -54,7 +54,7 @@ func Valley(name string) State {
 	s.Status = status(node("home"))
 	s.Topology.Self = ID("home")
 	s.Blacklist = []view.Listing{
-		{Node: node("tower"), Standing: view.Convicted, Reason: "flood", Detail: node("tower").Name + " signed 6 route requests in 0.2 s"},
+		{Node: node("tower"), Standing: view.Convicted, Reason: "flood", Detail: "it sent " + node("barn").Name + " 6 route requests in 0.2 s"},
 		{Node: node("ford"), Standing: view.Distrusted, Reason: "strikes", Detail: "it has 5 strikes"},
 	}
 	standings := map[string]view.Standing{"home": view.Good, "barn": view.Good, "mill": view.Good, "school": view.Good,
@@ -76,7 +76,7 @@ func Valley(name string) State {
 	}
 	failing := link("mill", "school", 8, false)
 	s.Topology.Links = []view.Edge{link("home", "barn", 0, true), link("barn", "home", 0, false), link("barn", "school", 0, true),
-		link("home", "mill", 0, false), failing, link("home", "tower", 0, false), link("school", "ford", 0, false)}
+		link("home", "mill", 1, false), failing, link("school", "mill", 8, false), link("home", "tower", 0, false), link("school", "ford", 0, false)}
 	s.Routes = []view.Route{{Destination: ID("school"), Name: node("school").Name, Path: path("barn", "school"),
 		Active: true, Cost: 2.2, RTT: 3.5, Sent: 900, Delivered: 899, Age: 75}}
 	s.Prefixes = []view.Prefix{{Prefix: netip.MustParsePrefix("192.168.7.0/24"), Owner: ID("school")}}
@@ -99,7 +99,7 @@ func Valley(name string) State {
 	s.explain("ford", func(e *view.Explanation) {
 		decision := apd.Delay(apd.Record{Lowest: -5, Highest: 10, Offered: 99, Forwarded: 90, Population: 100}, time.Second, 1250*time.Millisecond)
 		e.Reason, e.Strikes = "strikes", 5
-		e.History = []view.Entry{{Age: 130, Text: node("ford").Name + " held our packets", Change: -3.5, Strike: true, Decision: &decision}}
+		e.History = []view.Entry{{Age: 130, Text: "held our packets for " + node("home").Name, Change: -3.5, Strike: true, Decision: &decision}}
 	})
 	return s
 }

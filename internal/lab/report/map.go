@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"maps"
+	"math"
 	"slices"
 
 	"racsd/internal/identity"
@@ -35,7 +36,7 @@ func drawMap(t *Trial, findings []Finding) meshmap.Map {
 		}
 	}
 	for c := range complaints(t) {
-		edges = append(edges, view.Edge{SuspectedLink: view.SuspectedLink{From: c.from, To: c.to, Suspicion: 1}})
+		edges = append(edges, view.Edge{SuspectedLink: view.SuspectedLink{From: c.from, To: c.to, Suspicion: math.Inf(1)}})
 	}
 	var suspects []identity.ID
 	for _, f := range findings {
