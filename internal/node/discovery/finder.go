@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	maxReplies = 6 // to one request, over one neighbour
+	maxReplies = 8 // to one request, over one neighbour
 	// enquiryHops is far enough to reach all round a silent neighbour in most meshes.
 	enquiryHops = 4
 )
@@ -87,11 +87,11 @@ func (f *Finder) answer(fl *flood, s *sighting) {
 	case proto.CodeRouteReply:
 		f.learnBack(fl, s)
 	case proto.CodeRouteRequest:
-		steps := append(slices.Clone(s.Steps), proto.Step{Key: f.env.Key, Cost: proto.CostOf(s.link)})
+		steps := append(slices.Clone(s.Steps), f.step(s))
 		f.attest(proto.Reply{Origin: fl.Signer, Boot: fl.Boot, Number: fl.Number, Steps: steps}, first.ID)
 		if fl.Effort == proto.FloodReply && len(fl.passed) == 1 && f.env.Afford(&f.floodReplies, floodReplyRate) {
 			r := f.request()
-			r.Target, r.Effort, r.Avoid = fl.origin.Address(), proto.Careful, fl.Avoid
+			r.Target, r.Effort, r.Avoid = fl.origin.Address(), proto.FloodReply, fl.Avoid
 			f.send(proto.CodeRouteReply, proto.Flood{Request: f.signer.RouteReply(r)}, r.Effort)
 		}
 	default:
@@ -145,7 +145,7 @@ func (f *Finder) relay(r proto.Reply, ours []proto.Step) {
 			continue
 		}
 		for _, s := range fl.passed {
-			if slices.Equal(s.Steps, ours) && ours[len(ours)-1].Key == f.env.Key && fl.replies < 2*maxReplies {
+			if slices.Equal(s.Steps, ours[:len(ours)-1]) && ours[len(ours)-1] == f.step(s) && fl.replies < 2*maxReplies {
 				fl.replies++
 				if n := f.links.Table.Meet(s.sender, s.from); n != nil {
 					f.attest(r, n.ID)

@@ -18,6 +18,7 @@ import (
 const (
 	maxFloods = 256
 	floodLife = 5 * time.Second
+	maxPasses = 4 // copies of one flood
 	// dampFrom is the number of neighbours from which a node may leave a flood to the others.
 	dampFrom = 8
 	// What the link from a forwarder costs, in hops, if we have not heard its HELLO, or if it does
@@ -248,7 +249,10 @@ func (f *Flooder) authentic(m env.Message, fl *flood, s *sighting) bool {
 
 // worthAnswering lets the target answer over several neighbours, and again when a better copy comes.
 func (fl *flood) worthAnswering(s *sighting) bool {
-	const alternatives, limit = 3, 6
+	const alternatives, limit = 3, 8
+	if fl.Effort == proto.FloodReply && len(fl.passed) < limit && fl.novel(s) {
+		return true
+	}
 	better := true
 	for _, answered := range fl.passed {
 		if answered.sender == s.sender && s.penalty >= answered.penalty {
@@ -259,8 +263,26 @@ func (fl *flood) worthAnswering(s *sighting) bool {
 	return len(fl.passed) < alternatives || (better && len(fl.passed) < limit)
 }
 
-// consider keeps a copy if it is the best so far. Once a flood is passed on, only a copy that the
-// origin would much prefer is worth another broadcast.
+// novel reports whether a copy may have got round a cheat that spoiled all the copies passed on so
+// far: it left the origin by another node, or it misses one that they all share.
+func (fl *flood) novel(s *sighting) bool {
+	if len(s.Steps) == 0 || len(fl.passed) == 0 {
+		return len(fl.passed) == 0
+	}
+	if !slices.ContainsFunc(fl.passed, func(p *sighting) bool { return len(p.Steps) == 0 || p.Steps[0].Key == s.Steps[0].Key }) {
+		return true
+	}
+	return slices.ContainsFunc(fl.passed[0].Steps, func(step proto.Step) bool {
+		return !s.passes(step.Key) && !slices.ContainsFunc(fl.passed, func(p *sighting) bool { return !p.passes(step.Key) })
+	})
+}
+
+func (s *sighting) passes(key identity.Key) bool {
+	return slices.ContainsFunc(s.Steps, func(step proto.Step) bool { return step.Key == key })
+}
+
+// consider keeps a copy if it is the best so far. Once a flood is passed on, another broadcast
+// needs a copy that the origin would much prefer or, in the last resort, a novel one.
 func (f *Flooder) consider(m env.Message, fl *flood, s *sighting) {
 	if fl.best == nil || s.penalty <= fl.best.penalty {
 		fl.copies++
@@ -268,7 +290,7 @@ func (f *Flooder) consider(m env.Message, fl *flood, s *sighting) {
 	if fl.best != nil && s.score > fl.best.score-0.25 {
 		return
 	}
-	if n := len(fl.passed); n > 0 && s.penalty > fl.passed[n-1].penalty-2 {
+	if n := len(fl.passed); n > 0 && s.penalty > fl.passed[n-1].penalty-2 && !(fl.persistent() && fl.novel(s)) {
 		return
 	}
 	if f.authentic(m, fl, s) {
@@ -296,7 +318,8 @@ func (f *Flooder) wait(fl *flood, s *sighting) time.Duration {
 func (f *Flooder) pass(fl *flood) {
 	s, damped := fl.best, f.damped(fl)
 	fl.best, fl.copies, fl.passed = nil, 0, append(fl.passed, s)
-	fl.done = s.penalty-fl.avoided(identity.ID{}, f.env.ID) < 2 || len(fl.passed) == 3
+	clean := s.penalty-fl.avoided(identity.ID{}, f.env.ID) < 2
+	fl.done = len(s.Steps) == 0 || (clean && !fl.persistent()) || len(fl.passed) == maxPasses
 	if fl.code == proto.CodeEnquiry {
 		fl.done = true
 		f.links.Table.Meet(s.sender, s.from)
@@ -305,13 +328,21 @@ func (f *Flooder) pass(fl *flood) {
 	if damped || len(s.Steps)+1 >= fl.HopLimit {
 		return
 	}
-	s.Steps = append(s.Steps, proto.Step{Key: f.env.Key, Cost: proto.CostOf(s.link)})
-	if fl.Effort < proto.Careful {
-		s.Signatures = nil
+	onward := proto.Flood{Request: fl.signed, Steps: append(slices.Clip(s.Steps), f.step(s))}
+	if fl.Effort >= proto.Careful {
+		onward.Signatures = s.Signatures
 	}
-	s.Signatures = append(s.Signatures, f.signer.Step(s.Flood))
-	f.send(fl.code, s.Flood, fl.Effort)
+	onward.Signatures = append(onward.Signatures, f.signer.Step(onward))
+	f.send(fl.code, onward, fl.Effort)
 }
+
+// step is ours, after a copy.
+func (f *Flooder) step(s *sighting) proto.Step {
+	return proto.Step{Key: f.env.Key, Cost: proto.CostOf(s.link)}
+}
+
+// persistent reports whether the flood is a last resort that is worth passing on several times.
+func (fl *flood) persistent() bool { return fl.Effort == proto.FloodReply && !fl.heavy }
 
 // damped reports whether enough neighbours have passed the flood on, or the air is too busy for it.
 func (f *Flooder) damped(fl *flood) bool {

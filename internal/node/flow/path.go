@@ -108,8 +108,11 @@ func (p *path) retire() {
 
 // broke gives the path up because of the link into hop i.
 func (p *path) broke(i int, why string) {
-	p.flow.Graph.Cut(p.route, i)
-	p.flow.Graph.Blame(p.route, i, topology.Broke)
+	weight := topology.Broke
+	if shown := p.flow.Graph.Cut(p.route, i); p.state == opening && shown < p.patience() {
+		weight = topology.WentDark // movement hardly explains a link that was attested a moment ago
+	}
+	p.flow.Graph.Blame(p.route, i, weight)
 	p.flow.lose(p, why)
 }
 

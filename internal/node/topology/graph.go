@@ -196,10 +196,15 @@ func (g *Graph) Blame(route Route, i int, weight float64) {
 	}
 }
 
-// Cut forgets the link into hop i, until a reply shows it again.
-func (g *Graph) Cut(route Route, i int) {
+// Cut forgets the link into hop i, until a reply shows it again. It returns how long ago the link
+// was last shown.
+func (g *Graph) Cut(route Route, i int) time.Duration {
 	from, to := g.Ends(route, i)
-	if v := g.Vertex(from.Short()); v != nil {
-		v.edges = slices.DeleteFunc(v.edges, func(e edge) bool { return e.to == to.Short() })
+	v := g.Vertex(from.Short())
+	if v == nil || v.edge(to.Short()) == nil {
+		return env.Never
 	}
+	age := g.env.Age(v.edge(to.Short()).seen)
+	v.edges = slices.DeleteFunc(v.edges, func(e edge) bool { return e.to == to.Short() })
+	return age
 }
