@@ -29,6 +29,7 @@ const (
                          shed
 `
 	packetRate = 50
+	late       = 100 * time.Millisecond
 )
 
 type demo struct {
@@ -76,12 +77,17 @@ func (d *demo) start(ctx context.Context) error {
 		return err
 	}
 	d.result("After %s farm can ping school, three hops away at %s.", seconds(time.Since(begin)), d.school.Address())
+	// A node learns a distant one's name by talking to it.
+	if _, err := traffic.Reach(ctx, d.shed, d.farm.Address(), 20*time.Second); err != nil {
+		return err
+	}
 	return d.mesh.Settle(ctx)
 }
 
 func (d *demo) carry(ctx context.Context) error {
 	d.heading("farm sends school %d packets a second", packetRate)
 	d.say("They are encrypted from end to end, and school confirms what arrives.")
+	d.line("(%s on time, %s more than %v late, %s lost)", d.mark(traffic.Delivery{}), d.mark(traffic.Delivery{Slowest: 2 * late}), late, d.mark(traffic.Delivery{Sent: 1}))
 	_, err := d.chart(ctx, 3)
 	return err
 }
@@ -107,15 +113,17 @@ func (d *demo) discard(ctx context.Context) error {
 	if path[0] == relay {
 		return fmt.Errorf("the traffic has not left %s", relay.Name)
 	}
-	d.result("farm missed school's confirmations and moved to %s. Traffic stopped for %s.", path[0].Name, seconds(delivery.LongestGap))
+	d.result("farm missed school's confirmations and moved to %s. Traffic paused for %s, and %d of %d packets arrived.",
+		path[0].Name, seconds(delivery.LongestGap), delivery.Arrived, delivery.Sent)
 
 	account, err := d.farm.Explain(ctx, relay)
 	if err != nil {
 		return err
 	}
 	for _, link := range account.Suspect {
-		d.result("Signed receipts place the loss between %s and %s, so farm avoids that link.", d.name(link.From), d.name(link.To))
+		d.result("farm asked the relays for signed receipts. It places the loss between %s and %s, and avoids that link.", d.name(link.From), d.name(link.To))
 	}
+	fmt.Fprintln(d.w)
 	d.say("Loss proves nothing, so nobody is convicted for it. That takes the culprit's own signature.")
 	return nil
 }
@@ -189,11 +197,7 @@ func (d *demo) chart(ctx context.Context, length int) (traffic.Delivery, error) 
 		}
 		var bar strings.Builder
 		for cell := range time.Duration(cells) {
-			if part := d.meter.Between(start.Add(cell*time.Second/cells), start.Add((cell+1)*time.Second/cells)); part.Arrived < part.Sent {
-				bar.WriteString(d.paint(red, "·"))
-			} else {
-				bar.WriteString(d.paint(green, "█"))
-			}
+			bar.WriteString(d.mark(d.meter.Between(start.Add(cell*time.Second/cells), start.Add((cell+1)*time.Second/cells))))
 		}
 		route := "looking for a route"
 		if path, err := d.mesh.Path(ctx, d.farm, d.school); err == nil {
@@ -202,6 +206,16 @@ func (d *demo) chart(ctx context.Context, length int) (traffic.Delivery, error) 
 		d.line("%2d s  %s  %3.0f%% arrived  %s", second+1, &bar, 100*delivery.Share(), route)
 	}
 	return d.meter.Between(begin, begin.Add(time.Duration(length)*time.Second)), nil
+}
+
+func (d *demo) mark(packets traffic.Delivery) string {
+	switch {
+	case packets.Arrived < packets.Sent:
+		return d.paint(red, "x")
+	case packets.Slowest > late:
+		return d.paint(yellow, "░")
+	}
+	return d.paint(green, "█")
 }
 
 func (d *demo) name(id identity.ID) string {

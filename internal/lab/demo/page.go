@@ -12,10 +12,11 @@ import (
 type style int
 
 const (
-	bold  style = 1
-	faint style = 2
-	red   style = 31
-	green style = 32
+	bold   style = 1
+	faint  style = 2
+	red    style = 31
+	green  style = 32
+	yellow style = 33
 )
 
 const margin = "   "

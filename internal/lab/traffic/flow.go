@@ -111,6 +111,8 @@ type Delivery struct {
 	LongestGap time.Duration
 	// LastLoss is how far into the stretch the last lost packet was sent.
 	LastLoss time.Duration
+	// Slowest is the longest that a packet took to arrive.
+	Slowest time.Duration
 }
 
 // Share is the part that arrived, from 0 to 1.
@@ -135,6 +137,7 @@ func (m *Meter) Between(start, end time.Time) Delivery {
 			d.LastLoss = packet.sent.Sub(start)
 		} else {
 			d.Arrived++
+			d.Slowest = max(d.Slowest, packet.arrived.Sub(packet.sent))
 			d.Duplicates += packet.copies - 1
 		}
 	}

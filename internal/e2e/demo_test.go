@@ -1,0 +1,68 @@
+package e2e
+
+import (
+	"bufio"
+	"net"
+	"os"
+	"os/exec"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"racsd/internal/lab/testbed/bedtest"
+)
+
+// racslab prepares a run whose temporary files lie in a folder that must be empty afterwards.
+func racslab(t *testing.T, args ...string) *exec.Cmd {
+	bedtest.New(t)                            // skips the test where there can be no namespaces
+	temporary, err := os.MkdirTemp("", "e2e") // the test's own has too long a name for a socket
+	if err != nil {
+		t.Fatal(err)
+	}
+	interfaces, _ := net.Interfaces()
+	t.Cleanup(func() {
+		if err := os.Remove(temporary); err != nil {
+			t.Errorf("files were left behind: %v", err)
+		}
+		if after, _ := net.Interfaces(); !reflect.DeepEqual(after, interfaces) {
+			t.Errorf("the machine's interfaces changed from %v to %v", interfaces, after)
+		}
+	})
+	command := exec.CommandContext(t.Context(), bedtest.Programs(t).Racslab, args...)
+	command.Env = append(os.Environ(), "TMPDIR="+temporary)
+	return command
+}
+
+func TestDemo(t *testing.T) {
+	t.Parallel()
+	output, err := racslab(t, "demo").CombinedOutput()
+	if err != nil {
+		t.Fatalf("%v\n%s", err, output)
+	}
+	words := strings.Join(strings.Fields(string(output)), " ")
+	for _, want := range []string{"farm can ping school", "confirmations and moved to", "places the loss between", "farm shed is convicted (flood)", "The proof is"} {
+		if !strings.Contains(words, want) {
+			t.Errorf("the demo does not say %q:\n%s", want, output)
+		}
+	}
+}
+
+func TestDemoCleansUpOnCtrlC(t *testing.T) {
+	t.Parallel()
+	command := racslab(t, "demo")
+	output, err := command.StdoutPipe()
+	s := scene{T: t}
+	s.must(err, command.Start())
+	var interrupted time.Time
+	for lines := bufio.NewScanner(output); lines.Scan(); {
+		if strings.HasPrefix(lines.Text(), "2. ") {
+			interrupted = time.Now()
+			s.must(command.Process.Signal(os.Interrupt))
+		}
+	}
+	if err := command.Wait(); command.ProcessState.ExitCode() != 130 {
+		t.Fatalf("it ended with %v", err)
+	}
+	s.atMost("from Ctrl-C to the end", time.Since(interrupted), 5*time.Second)
+}
