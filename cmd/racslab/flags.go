@@ -6,14 +6,23 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
+	"strings"
 )
+
+// flagLine finds where the flag package writes one dash, and the manual two.
+var flagLine = regexp.MustCompile(`(?m)^  -`)
 
 // newFlags returns a flag set whose help begins with the command's synopsis and description.
 func newFlags(synopsis, description string) *flag.FlagSet {
 	flags := flag.NewFlagSet(synopsis, flag.ContinueOnError)
 	flags.Usage = func() {
 		fmt.Fprintf(flags.Output(), "Usage: racslab %s\n\n%s\n", synopsis, description)
+		output, defaults := flags.Output(), new(strings.Builder)
+		flags.SetOutput(defaults)
 		flags.PrintDefaults()
+		flags.SetOutput(output)
+		fmt.Fprint(output, flagLine.ReplaceAllString(defaults.String(), "  --"))
 	}
 	return flags
 }

@@ -53,7 +53,7 @@ var (
 			topology: testbed.Diamond, contenders: []string{racsd, babeld}, measure: measureDiscarding, waits: true},
 		{name: "flood", summary: "memory and TCP while a relay hears 100,000 new identities",
 			topology: testbed.Chain, contenders: []string{racsd}, measure: measureFlood},
-		{name: "soak", summary: "50 daemons with restarts and vanishing radios for 15 minutes (only on request)",
+		{name: "soak", summary: "50 daemons with restarts and vanishing radios for 15 minutes (once, on request)",
 			topology: testbed.Grid(soakRows, soakColumns), contenders: []string{racsd}, measure: measureSoak, once: true},
 	}
 )

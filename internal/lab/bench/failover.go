@@ -3,7 +3,6 @@ package bench
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"racsd/internal/lab/testbed"
@@ -13,46 +12,62 @@ import (
 // dropper keeps sending HELLOs, routing and acknowledging, but passes on no DATA.
 const dropper = "dropper"
 
+// patience is how long traffic may take to return.
+const patience = 2 * time.Minute
+
 func measureVanishing(ctx context.Context, t *trial) error {
-	delivery, err := failRelay(ctx, t, time.Minute, func(relay *testbed.Node) error { return t.Air.Isolate(relay.Radio) })
+	meter, relay, err := startFlow(ctx, t)
 	if err != nil {
 		return err
 	}
-	if delivery.Arrived == 0 {
-		return fmt.Errorf("traffic did not return within %v", delivery.LongestGap)
+	defer meter.Stop()
+	if err := t.Air.Isolate(relay.Radio); err != nil {
+		return err
 	}
-	t.record("Outage after the relay vanishes, s", delivery.LongestGap.Seconds())
-	return nil
+	begin := time.Now()
+	err = testbed.Await(ctx, patience, func() error {
+		if second, err := meter.Watch(ctx, time.Now(), time.Second); err != nil || second.Share() < 1 {
+			return errors.New("traffic has not returned")
+		}
+		return nil
+	})
+	if err == nil {
+		t.record("Outage after the relay vanishes, s", meter.Between(begin, time.Now()).LongestGap.Seconds())
+	}
+	return err
 }
 
 func measureDiscarding(ctx context.Context, t *trial) error {
 	t.Nodes[1].Attack, t.Nodes[2].Attack = dropper, dropper
-	delivery, err := failRelay(ctx, t, 30*time.Second, t.contender.discard)
+	meter, relay, err := startFlow(ctx, t)
+	if err != nil {
+		return err
+	}
+	defer meter.Stop()
+	if err := t.contender.discard(relay); err != nil {
+		return err
+	}
+	delivery, err := meter.Watch(ctx, time.Now(), t.options.scaled(30*time.Second))
 	if err == nil {
 		t.record("Delivery after the relay starts discarding, %", 100*delivery.Share())
 	}
 	return err
 }
 
-// failRelay breaks the relay that carries a flow of 50 packets a second, and watches what follows.
-func failRelay(ctx context.Context, t *trial, watch time.Duration, fail func(*testbed.Node) error) (traffic.Delivery, error) {
+// startFlow sends 50 packets a second across a diamond, and finds the relay that carries them.
+func startFlow(ctx context.Context, t *trial) (*traffic.Meter, *testbed.Node, error) {
 	if err := t.startQuietly(ctx); err != nil {
-		return traffic.Delivery{}, err
+		return nil, nil, err
 	}
-	watch = t.options.scaled(watch)
-	meter, err := traffic.Flow{To: t.target(), Duration: watch + time.Minute}.Start(ctx, t.source(), t.sink())
+	meter, err := traffic.Flow{To: t.target(), Duration: 5 * patience}.Start(ctx, t.source(), t.sink())
 	if err != nil {
-		return traffic.Delivery{}, err
+		return nil, nil, err
 	}
-	defer meter.Stop()
 	relay, err := busierRelay(ctx, t.Nodes[1], t.Nodes[2])
 	if err != nil {
-		return traffic.Delivery{}, err
+		meter.Stop()
 	}
-	if err := fail(relay); err != nil {
-		return traffic.Delivery{}, err
-	}
-	return meter.Watch(ctx, time.Now(), watch)
+	return meter, relay, err
 }
 
 // busierRelay goes by what the radios send, which works for any contender.

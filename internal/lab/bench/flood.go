@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -21,8 +20,11 @@ const floodIdentities = 100_000
 
 // measureFlood puts a stranger in range of the first relay, under a saturating flow.
 func measureFlood(ctx context.Context, t *trial) error {
-	hellos := strangersHellos()
-	hellos = hellos[:min(len(hellos), int(floodIdentities*t.options.Scale))]
+	// Made beforehand, so that signing them takes no CPU from the daemons.
+	hellos := make([]testbed.Frame, int(floodIdentities*t.options.Scale))
+	for i := range hellos {
+		hellos[i] = strangersHello(uint32(i))
+	}
 	length := t.options.scaled(20 * time.Second)
 	relay := t.Nodes[1]
 	tap, err := t.strangerBeside(relay)
@@ -84,25 +86,20 @@ func (t *trial) strangerBeside(node *testbed.Node) (*testbed.Tap, error) {
 	return radio.Tap()
 }
 
-// strangersHellos are validly signed, each by a key and from an address of its own. They are made
-// beforehand, so that signing them takes no CPU from the daemons.
-var strangersHellos = sync.OnceValue(func() []testbed.Frame {
+// strangersHello is validly signed, by a key and from an address that only this number gives.
+func strangersHello(number uint32) testbed.Frame {
 	network, tuning := identity.DefaultNetwork(), env.DefaultTuning()
 	id := network.ID()
-	frames := make([]testbed.Frame, floodIdentities)
-	for i := range frames {
-		var seed identity.Seed
-		binary.BigEndian.PutUint32(seed[:], uint32(i))
-		key := identity.NewPrivateKey(seed)
-		hello := proto.Hello{
-			Stamp:  proto.Stamp{Signer: key.Key(), Boot: proto.Boot(i + 1), Time: 1},
-			Number: 1, Network: network, MTU: proto.MaxFrame,
-			Attributes: proto.Attributes{HelloInterval: tuning.HelloMin, ProcessTime: tuning.ProcessTime, QueueLength: uint16(tuning.QueueLength)},
-		}
-		frames[i] = testbed.Frame{
-			To: testbed.Everyone, From: append(net.HardwareAddr{2, 0xff}, seed[:4]...), Type: testbed.EtherType,
-			Payload: proto.Header{Code: proto.CodeHello, Network: proto.TagOf(id)}.Frame(id.Sign(key, identity.KindHello, hello.Encode())),
-		}
+	var seed identity.Seed
+	binary.BigEndian.PutUint32(seed[:], number)
+	key := identity.NewPrivateKey(seed)
+	hello := proto.Hello{
+		Stamp:  proto.Stamp{Signer: key.Key(), Boot: proto.Boot(number) + 1, Time: 1},
+		Number: 1, Network: network, MTU: proto.MaxFrame,
+		Attributes: proto.Attributes{HelloInterval: tuning.HelloMin, ProcessTime: tuning.ProcessTime, QueueLength: uint16(tuning.QueueLength)},
 	}
-	return frames
-})
+	return testbed.Frame{
+		To: testbed.Everyone, From: append(net.HardwareAddr{2, 0xff}, seed[:4]...), Type: testbed.EtherType,
+		Payload: proto.Header{Code: proto.CodeHello, Network: proto.TagOf(id)}.Frame(id.Sign(key, identity.KindHello, hello.Encode())),
+	}
+}

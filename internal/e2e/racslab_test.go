@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"racsd/internal/lab/testbed/bedtest"
+	"racsd/internal/view"
 )
 
 // racslab prepares a run whose temporary files lie in a folder that must be empty afterwards.
@@ -65,4 +66,37 @@ func TestDemoCleansUpOnCtrlC(t *testing.T) {
 		t.Fatalf("it ended with %v", err)
 	}
 	s.atMost("from Ctrl-C to the end", time.Since(interrupted), 5*time.Second)
+}
+
+func TestMeshServesRacsctlUntilCtrlC(t *testing.T) {
+	t.Parallel()
+	command := racslab(t, "mesh", "--traffic", "near-far")
+	output, err := command.StdoutPipe()
+	s := scene{T: t}
+	s.must(err, command.Start())
+	var hint []string
+	for lines := bufio.NewScanner(output); hint == nil && lines.Scan(); {
+		if strings.HasSuffix(lines.Text(), " status") {
+			hint = strings.Fields(lines.Text())
+		}
+	}
+	s.must(require(hint != nil, "no racsctl command was suggested"))
+	s.await(10*time.Second, func() error {
+		routes, err := exec.Command(hint[0], hint[1], hint[2], "routes").CombinedOutput()
+		return require(err == nil && strings.Contains(string(routes), "far"), "racsctl routes: %v\n%s", err, routes)
+	})
+	s.must(command.Process.Signal(os.Interrupt), command.Wait())
+}
+
+func TestAttackBeginsAfterItsDelay(t *testing.T) {
+	t.Parallel()
+	s := stage(t, "judge-culprit")
+	judge, culprit := s.Node("judge"), s.Node("culprit")
+	culprit.Attack, culprit.Flags = "flood", []string{"--start-honest=false", "--after", "3s"}
+	begin := time.Now()
+	s.must(s.Start(t.Context()))
+	s.awaitStanding(judge, culprit, view.Convicted, 15*time.Second)
+	if took := time.Since(begin); took < 3*time.Second {
+		t.Errorf("it was convicted after only %v", took)
+	}
 }
