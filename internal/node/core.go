@@ -11,12 +11,16 @@ import (
 	"racsd/internal/view"
 )
 
-// The types in which a driver speaks to the core.
 type (
-	Link   = env.Link
+	// Link is a working interface.
+	Link = env.Link
+	// LinkID is the driver's number for one.
 	LinkID = env.LinkID
-	Addr   = env.Addr
-	Frame  = env.Frame
+	// Addr is a station on a link.
+	Addr = env.Addr
+	// Frame is on its way out.
+	Frame = env.Frame
+	// Tuning holds the parameters on which nodes need not agree.
 	Tuning = env.Tuning
 )
 

@@ -32,7 +32,8 @@ func (n *names) node(id identity.ID) view.Node {
 		declared = v.Name
 	}
 	certificate, _ := n.directory.Certificate(id)
-	return view.Node{ID: id, Address: id.Address(), Name: cmp.Or(n.configured[id], certificate.Name, declared)}
+	conviction, _ := n.docket.Conviction(id)
+	return view.Node{ID: id, Address: id.Address(), Name: cmp.Or(n.configured[id], certificate.Name, declared, conviction.Name)}
 }
 
 // judged lists the nodes on which we hold any opinion, or that are in range.

@@ -64,14 +64,16 @@ func New(cfg Config) *Node {
 	p.names = &names{parts: p}
 	p.docket = docket.New(docket.Parts{
 		Env: e, Post: post, Signer: sign, Links: p.links, Ledger: p.ledger, Directory: p.directory,
-		Familiar: func(id identity.ID) bool { return p.links.Table.Get(id) != nil || p.graph.Proven(id) },
-		Charged:  func(v evidence.Verdict) { p.court.Charged(v) },
+		Proven: p.graph.Proven, Name: p.names.node,
+		Charged: func(v evidence.Verdict) { p.court.Charged(v) },
 	})
 	p.finder = discovery.New(e, p.links, sign, p.graph, discovery.Hooks{
 		Post: post, Admit: p.docket.Admit, Accuse: p.docket.Accuse,
 		Asked: func(question []byte, back []identity.Key) { p.witness.Asked(question, back) },
 	}, func(to netip.Addr) { p.flows.Found(to) })
-	auditor := audit.New(e, p.ledger, audit.Hooks{Post: post, Accuse: p.docket.Accuse, Enquire: p.finder.Enquire})
+	auditor := audit.New(e, p.ledger, audit.Hooks{
+		Post: post, Afford: p.links.AffordReserved, Accuse: p.docket.Accuse, Enquire: p.finder.Enquire,
+	})
 	p.relays = relay.New(relay.Parts{
 		Env: e, Post: post, Signer: sign, Links: p.links, Queue: p.queue, Ledger: p.ledger, Auditor: auditor,
 		Directory: p.directory, Graph: p.graph, Host: p.host, Admit: p.docket.Admit,

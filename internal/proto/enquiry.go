@@ -61,6 +61,9 @@ func DecodeMissed(b []byte) (Missed, error) {
 // MaxWindow is the most HELLOs that a window may span, and so the most that a witness keeps.
 const MaxWindow = 8
 
+// EnquiryHops is how far a Question travels: all round a silent neighbour, in most meshes.
+const EnquiryHops = 4
+
 // A Question asks a suspect's neighbours for its HELLOs (§3.2), or, if Path is set, asks the node
 // after the suspect on that path what reached it (§3.3).
 type Question struct {

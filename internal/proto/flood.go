@@ -104,6 +104,15 @@ func (m Flood) Signed(steps int) []byte {
 	return appendList(w.Blob(m.Request), m.Steps[:steps], Step.append)
 }
 
+// Passed lists the origin and then the forwarders.
+func (m Flood) Passed(origin identity.Key) []identity.Key {
+	keys := append(make([]identity.Key, 0, 1+len(m.Steps)), origin)
+	for _, step := range m.Steps {
+		keys = append(keys, step.Key)
+	}
+	return keys
+}
+
 // RequestOf returns a flood's request without decoding the rest, since most copies are repeats.
 func RequestOf(flood []byte) ([]byte, bool) {
 	r := wire.NewReader(flood)

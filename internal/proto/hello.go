@@ -93,7 +93,7 @@ func (m *Hello) Acknowledges(id identity.ID, since uint32) bool {
 
 // Encode returns the body to sign.
 func (m Hello) Encode() []byte {
-	w := m.Attributes.append(m.Network.Append(m.begin().U32(m.Number)))
+	w := m.append(m.Network.Append(m.begin().U32(m.Number)))
 	w = w.U16(m.MTU).Bool(m.Leaving).Bool(m.Directional != [6]byte{})
 	if m.Directional != [6]byte{} {
 		w = w.Bytes(m.Directional[:])

@@ -73,15 +73,18 @@ type Greeting struct {
 	Boot    Boot
 	Session uint16 // the number that frames to its sender must carry
 	MTU     uint16
+	Count   uint32 // of its sender's greetings in this boot, so that an old one is known for a replay
 }
 
 // Encode returns the payload.
-func (m Greeting) Encode() []byte { return wire.Writer{}.U64(uint64(m.Boot)).U16(m.Session).U16(m.MTU) }
+func (m Greeting) Encode() []byte {
+	return wire.Writer{}.U64(uint64(m.Boot)).U16(m.Session).U16(m.MTU).U32(m.Count)
+}
 
 // DecodeGreeting reverses Encode.
 func DecodeGreeting(b []byte) (Greeting, error) {
 	r := wire.NewReader(b)
-	m := Greeting{Boot(r.U64()), r.U16(), r.U16()}
+	m := Greeting{Boot(r.U64()), r.U16(), r.U16(), r.U32()}
 	r.Require(m.MTU >= MinFrame)
 	return m, r.End()
 }

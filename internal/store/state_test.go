@@ -22,7 +22,7 @@ var network = identity.DefaultNetwork().ID()
 // convicting returns a state with that many proofs.
 func convicting(proofs int) (s node.State) {
 	for i := range proofs {
-		s.Proofs = append(s.Proofs, env.Proof{Allegation: fmt.Appendf(nil, "proof %d", i), Known: true})
+		s.Proofs = append(s.Proofs, env.Proof{Allegation: fmt.Appendf(nil, "proof %d", i), Tie: env.Trusted})
 	}
 	return s
 }

@@ -72,7 +72,7 @@ func newNode(cfg node.Config, options Options) *Node {
 func (n *Node) start() {
 	n.paths = newPaths(n.cfg.Keys.Key(), n.network)
 	n.Core = node.New(n.cfg)
-	n.id, n.boot = n.cfg.Keys.Key().ID(), proto.Boot(n.Core.Summary().Clock.Boot)
+	n.id, n.boot = n.cfg.Keys.Key().ID(), proto.Boot(n.Summary().Clock.Boot)
 }
 
 func (n *Node) pass(m env.Message, filters []filter, next env.Sink) {

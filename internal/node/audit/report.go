@@ -48,6 +48,7 @@ const (
 	Silence Symptom = iota
 	Loss
 	Slowness
+	Tampering // any of those, on a path that has brought forged END_ACKs
 )
 
 // A Finding names the link into hop Link as the one at fault.
@@ -62,6 +63,9 @@ type Finding struct {
 func (r Report) Locate(symptom Symptom, earlier Report) (Finding, bool) {
 	if r.Answered() < r.Hops {
 		return Finding{Link: r.Answered(), Dark: true, What: "receipts stop"}, true
+	}
+	if symptom == Tampering {
+		return r.acknowledgements()
 	}
 	if symptom == Slowness {
 		return r.worst("packets wait", func(i int) int64 {
@@ -80,8 +84,11 @@ func (r Report) Locate(symptom Symptom, earlier Report) (Finding, bool) {
 	if found || symptom == Loss {
 		return finding, found
 	}
-	// The packets arrived, so it was their acknowledgements that did not.
-	return r.worst("acknowledgements vanish", func(i int) int64 {
+	return r.acknowledgements() // the packets arrived, so these did not
+}
+
+func (r Report) acknowledgements() (Finding, bool) {
+	return r.worst("acknowledgements vanish or change", func(i int) int64 {
 		before, after := r.Receipts[i], r.Receipts[i+1]
 		if before.AckSum == after.AckSum {
 			return 0

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"racsd/internal/node/env"
+	"racsd/internal/proto"
 )
 
 const (
@@ -38,7 +39,11 @@ type period struct {
 
 func (s *Stopwatch) lap(i int) *lap { return &s.laps[(s.head+i)%maxLaps] }
 
-func (s *Stopwatch) start(seq uint32) {
+// NewStopwatch returns a Stopwatch that has timed nothing.
+func NewStopwatch(e *env.Env) Stopwatch { return Stopwatch{env: e} }
+
+// Start notes that a packet leaves.
+func (s *Stopwatch) Start(seq uint32) {
 	if s.length > 0 {
 		if l := s.lap(s.length - 1); s.env.Since(l.at) < lapWidth {
 			l.last = max(l.last, seq)
@@ -51,15 +56,15 @@ func (s *Stopwatch) start(seq uint32) {
 	}
 }
 
-// stop takes an END_ACK, and returns the round trip if its packet was timed.
-func (s *Stopwatch) stop(highest uint32, delay time.Duration) (rtt time.Duration, ok bool) {
-	for s.length > 0 && s.lap(0).first <= highest {
-		if l := s.lap(0); highest <= l.last {
-			rtt, ok = max(s.env.Since(l.at)-delay, time.Microsecond), true
+// Stop takes an END_ACK, and returns the round trip, or 0 if its packet was not timed.
+func (s *Stopwatch) Stop(ack proto.Progress) (rtt time.Duration) {
+	for s.length > 0 && s.lap(0).first <= ack.Highest {
+		if l := s.lap(0); ack.Highest <= l.last {
+			rtt = max(s.env.Since(l.at)-ack.Delay, time.Microsecond)
 		}
 		s.head, s.length = (s.head+1)%maxLaps, s.length-1
 	}
-	if ok {
+	if rtt > 0 {
 		p := &s.periods[0]
 		if age := s.env.Since(p.began); age > s.env.Network.Round || p.samples == 0 {
 			s.periods = [2]period{{began: s.env.Now, least: rtt}, *p}
@@ -69,7 +74,7 @@ func (s *Stopwatch) stop(highest uint32, delay time.Duration) (rtt time.Duration
 		}
 		p.least, p.worst, p.samples = min(p.least, rtt), max(p.worst, rtt), p.samples+1
 	}
-	return rtt, ok
+	return rtt
 }
 
 // Returns gives the shortest and longest recent round trips, and how many were timed. A packet

@@ -29,6 +29,7 @@ var DirectRate = env.Rate{Every: directGap / 2, Burst: 8}
 // Hooks are how the auditor calls the other parts.
 type Hooks struct {
 	Post    env.Sink
+	Afford  func(m env.Message, reserve *env.Limiter, ours bool) bool
 	Accuse  func(proto.Offence, proto.Charge)
 	Enquire func(proto.Question)
 }
@@ -114,11 +115,12 @@ type Watch struct {
 	late    bool // Overdue has been called
 	tries   int  // direct enquiries made
 	closed  bool
+	reserve env.Limiter
 }
 
 // Watch starts following a path.
 func (a *Auditor) Watch(s Subject) *Watch {
-	w := &Watch{Subject: s, Stopwatch: Stopwatch{env: a.env}, auditor: a}
+	w := &Watch{Subject: s, Stopwatch: NewStopwatch(a.env), auditor: a}
 	w.timer.Init(&a.env.Clock, w.pursue)
 	a.file(s.Next.ID).place = s.Place
 	return w
@@ -126,18 +128,19 @@ func (a *Auditor) Watch(s Subject) *Watch {
 
 // Sent records a packet handed to the next hop. Only a payload earns a signed END_ACK.
 func (w *Watch) Sent(seq uint32, payload bool) {
-	w.start(seq)
+	w.Start(seq)
 	if payload && !w.timer.Running() && !w.closed {
 		w.late, w.tries = false, 0
 		w.timer.Set(w.env.Network.Round + 2*w.Gamma)
 	}
 }
 
-// Progress records an END_ACK from the next hop, and returns the round trip if it shows one.
-func (w *Watch) Progress(m proto.Progress, body []byte) (time.Duration, bool) {
+// Progress records an END_ACK from the next hop. Relays cannot tell a forged one, so the source
+// must record those too, or its figures would differ from theirs on an honest link.
+func (w *Watch) Progress(m proto.Progress, body []byte) {
 	w.Acks++
 	w.AckSum += crc32.ChecksumIEEE(body)
-	return w.stop(m.Highest, m.Delay)
+	w.Stop(m)
 }
 
 // Settle records that the next hop owes us nothing: the round was confirmed, or it reported an error.
@@ -189,8 +192,21 @@ func (a *Auditor) strikeDue(f *file) bool {
 	return due
 }
 
+// Afford spends a signature check on what the next hop has sent about the path. What we cannot
+// afford to read is not held against it.
+func (w *Watch) Afford(m env.Message) bool {
+	ok := w.auditor.hooks.Afford(m, &w.reserve, w.Source == w.env.ID)
+	if !ok {
+		w.Settle()
+	}
+	return ok
+}
+
 // Receipts takes a chain from the next hop, and returns its receipt if that is authentic.
-func (w *Watch) Receipts(chain proto.Chain) (proto.Receipt, bool) {
+func (w *Watch) Receipts(m env.Message, chain proto.Chain) (proto.Receipt, bool) {
+	if !w.Afford(m) {
+		return proto.Receipt{}, false
+	}
 	e := w.env
 	r, err := proto.DecodeReceipt(chain[0])
 	if !e.Decoded(err) || !e.Check(r.Signer == w.Next.Key, env.DropUnexpected) || !e.Verify(r.Signer, identity.KindReceipt, chain[0]) {
@@ -215,7 +231,7 @@ func (w *Watch) judgeDelay(r proto.Receipt) {
 	least, _, samples := w.Returns()
 	held, limit := least-r.WorstReturn-w.Next.RTT()-min(r.MeanHold, e.Network.MaxHold), evidence.HoldLimit(e.Network)
 	trusted := w.Source == e.ID || a.ledger.Established(w.Source)
-	if !trusted || len(w.Ahead) == 1 || r.Received == 0 || samples < sustained || held < limit/2 || !a.strikeDue(a.file(w.Next.ID)) {
+	if !trusted || len(w.Ahead) == 1 || r.WorstReturn == 0 || samples < sustained || held < limit/2 || !a.strikeDue(a.file(w.Next.ID)) {
 		return
 	}
 	a.ledger.Decided(w.Next.ID, apd.Delay(a.ledger.Record(w.Next.ID), held, limit),

@@ -18,8 +18,6 @@ import (
 
 const (
 	maxReplies = 8 // to one request, over one neighbour
-	// enquiryHops is far enough to reach all round a silent neighbour in most meshes.
-	enquiryHops = 4
 )
 
 var (
@@ -71,7 +69,7 @@ func (f *Finder) Enquire(q proto.Question) {
 		return
 	}
 	r := f.request()
-	r.Target, r.Effort, r.HopLimit, r.Question = netip.IPv6Unspecified(), proto.Shuffled, enquiryHops, q.Encode()
+	r.Target, r.Effort, r.HopLimit, r.Question = netip.IPv6Unspecified(), proto.Shuffled, proto.EnquiryHops, q.Encode()
 	r.Avoid = []proto.Avoid{{To: q.Subject.Short(), Cost: proto.CostOf(16)}}
 	f.send(proto.CodeEnquiry, proto.Flood{Request: f.signer.Enquiry(r)}, r.Effort)
 }
@@ -101,7 +99,7 @@ func (f *Finder) answer(fl *flood, s *sighting) {
 // learnBack turns a flooded reply, which every hop has signed, into a route to its origin.
 func (f *Finder) learnBack(fl *flood, s *sighting) {
 	var route topology.Route
-	for _, key := range slices.Backward(s.back(fl)) {
+	for _, key := range slices.Backward(s.Passed(fl.Signer)) {
 		route = append(route, topology.HopOf(key))
 	}
 	f.graph.Learn(route, func(i int) float64 { return s.Steps[len(s.Steps)-i].Cost.Hops() })
@@ -169,7 +167,7 @@ func (f *Finder) accept(m env.Message, r proto.Reply) {
 	route := make(topology.Route, len(r.Steps))
 	for i, step := range r.Steps {
 		route[i] = topology.HopOf(step.Key)
-		if !f.env.Check(f.hooks.Admit(route[i].ID), env.DropBarred) || !(f.env.Keys.Knows(step.Key) || f.links.Afford(m)) {
+		if !f.env.Check(f.hooks.Admit(route[i].ID), env.DropBarred) || (!f.env.Keys.Knows(step.Key) && !f.links.Afford(m)) {
 			return
 		}
 		want, ok := f.attestation(step.Key, attested)

@@ -84,11 +84,9 @@ type floodKey [16]byte
 func keyOf(signed []byte) floodKey { return floodKey(signed[len(signed)-identity.SignatureSize:]) }
 
 func newFlooder(e *env.Env, links *neighbor.Layer, s *signer.Signer, hooks Hooks) *Flooder {
-	var salt identity.Secret
-	_, _ = e.Entropy.Read(salt[:]) // never fails
 	return &Flooder{
 		env: e, links: links, signer: s, hooks: hooks, origins: newOrigins(e, hooks.Accuse),
-		floods: lru.New[floodKey, *flood](maxFloods), salt: salt.TagKey(),
+		floods: lru.New[floodKey, *flood](maxFloods), salt: e.NewTagKey(),
 	}
 }
 
@@ -160,7 +158,7 @@ func (f *Flooder) admit(m env.Message, signed []byte) *flood {
 		return nil
 	}
 	origin := request.Signer.ID()
-	if !f.env.Check(f.hooks.Admit(origin), env.DropBarred) || !f.origins.plausible(request, m.From) ||
+	if !f.env.Check(f.hooks.Admit(origin), env.DropBarred) || !f.origins.plausible(request, m) ||
 		!f.links.Afford(m) || !f.env.Verify(request.Signer, kindOf(m.Code), signed) {
 		return nil
 	}
@@ -290,7 +288,7 @@ func (f *Flooder) consider(m env.Message, fl *flood, s *sighting) {
 	if fl.best != nil && s.score > fl.best.score-0.25 {
 		return
 	}
-	if n := len(fl.passed); n > 0 && s.penalty > fl.passed[n-1].penalty-2 && !(fl.persistent() && fl.novel(s)) {
+	if n := len(fl.passed); n > 0 && s.penalty > fl.passed[n-1].penalty-2 && (!fl.persistent() || !fl.novel(s)) {
 		return
 	}
 	if f.authentic(m, fl, s) {
@@ -323,7 +321,7 @@ func (f *Flooder) pass(fl *flood) {
 	if fl.code == proto.CodeEnquiry {
 		fl.done = true
 		f.links.Table.Meet(s.sender, s.from)
-		f.hooks.Asked(fl.Question, s.back(fl))
+		f.hooks.Asked(fl.Question, s.Passed(fl.Signer))
 	}
 	if damped || len(s.Steps)+1 >= fl.HopLimit {
 		return
@@ -364,13 +362,4 @@ func (f *Flooder) damped(fl *flood) bool {
 		}
 	}
 	return true
-}
-
-// back lists the origin and the forwarders of a copy.
-func (s *sighting) back(fl *flood) []identity.Key {
-	keys := []identity.Key{fl.Signer}
-	for _, step := range s.Steps {
-		keys = append(keys, step.Key)
-	}
-	return keys
 }

@@ -22,6 +22,8 @@ const (
 )
 
 var (
+	// floodRate is how fast one neighbour may bring new floods.
+	floodRate = env.Rate{Every: 40 * time.Millisecond, Burst: 128}
 	// newOriginRate is how fast one neighbour may bring floods from keys that we have never heard.
 	newOriginRate = env.Rate{Every: 200 * time.Millisecond, Burst: 64}
 	// modestRate is what an origin may flood before its requests are the first to be damped.
@@ -58,27 +60,21 @@ type origins struct {
 	env    *env.Env
 	accuse func(proto.Offence, proto.Charge)
 	runs   *lru.Map[run, *origin]
-	shares *lru.Map[share, env.Limiter]
+	shares *env.Limiters[share]
+	ways   *env.Upstream
 }
 
 func newOrigins(e *env.Env, accuse func(proto.Offence, proto.Charge)) *origins {
-	return &origins{e, accuse, lru.New[run, *origin](maxOrigins), lru.New[share, env.Limiter](maxShares)}
-}
-
-func (o *origins) afford(s share, rate env.Rate) bool {
-	limiter, _ := o.shares.Get(s)
-	ok := o.env.Afford(&limiter, rate)
-	o.shares.Put(s, limiter)
-	return ok
+	return &origins{e, accuse, lru.New[run, *origin](maxOrigins), env.NewLimiters[share](e, maxShares), env.NewUpstream(e, floodRate)}
 }
 
 // plausible makes the checks that need no signature.
-func (o *origins) plausible(r proto.Request, from env.Port) bool {
+func (o *origins) plausible(r proto.Request, m env.Message) bool {
+	heard, err := proto.DecodeFlood(m.Body)
 	known, ok := o.runs.Get(run{r.Signer, r.Boot})
-	if !ok {
-		return o.afford(share{from: from}, newOriginRate)
-	}
-	return o.env.Check(r.Time >= known.newest || known.newest-r.Time < proto.MillisOf(floodLife), env.DropReplay)
+	stale := ok && r.Time < known.newest && known.newest-r.Time >= proto.MillisOf(floodLife)
+	return o.env.Decoded(err) && o.env.Check(!stale, env.DropReplay) &&
+		o.ways.Afford(m.From, heard.Passed(r.Signer)) && (ok || o.shares.Afford(share{from: m.From}, newOriginRate))
 }
 
 // admit decides on an authentic request, and says whether its origin is a heavy one.
@@ -99,7 +95,7 @@ func (o *origins) admit(code proto.Code, r proto.Request, signed []byte, from en
 	}
 	// Arrival times catch the flooder that lies in its stamps.
 	every := time.Second / time.Duration(limit)
-	ok = o.afford(share{key, from}, env.Rate{Every: every, Burst: 2 * limit}) &&
+	ok = o.shares.Afford(share{key, from}, env.Rate{Every: every, Burst: 2 * limit}) &&
 		o.env.Check(known.numbers.ValidateCounter(uint64(r.Number), math.MaxUint64), env.DropReplay) &&
 		o.env.Afford(&known.total, env.Rate{Every: every * 2 / 3, Burst: 4 * limit})
 	return ok, ok && !o.env.Allow(&known.modest, modestRate)
@@ -120,6 +116,7 @@ func (o *origin) record(r stamped, limit int) [][]byte {
 			for _, held := range o.recent[i : i+limit+1] {
 				exhibits = append(exhibits, held.signed)
 			}
+			o.recent = nil
 			return exhibits
 		}
 	}

@@ -41,8 +41,9 @@ type Parts struct {
 	Links     *neighbor.Layer
 	Ledger    *reputation.Ledger
 	Directory *directory.Directory
-	// Familiar reports whether we have had dealings with a node, short of an account.
-	Familiar func(identity.ID) bool
+	// Proven reports whether a node has lately relayed for us.
+	Proven func(identity.ID) bool
+	Name   func(identity.ID) view.Node
 	// Charged takes a well-formed allegation of link breakage.
 	Charged func(evidence.Verdict)
 }
@@ -61,7 +62,7 @@ type Docket struct {
 	proofs  proofs
 	pardons *lru.Map[identity.ID, struct{}]
 	seen    *lru.Map[[sha256.Size]byte, struct{}]
-	budgets *lru.Map[sender, env.Limiter]
+	budgets *env.Limiters[sender]
 	saves   env.Limiter
 }
 
@@ -69,7 +70,7 @@ type Docket struct {
 func New(parts Parts) *Docket {
 	d := &Docket{
 		Parts: parts, proofs: newProofs(), pardons: lru.New[identity.ID, struct{}](maxPardons),
-		seen: lru.New[[sha256.Size]byte, struct{}](maxProofs), budgets: lru.New[sender, env.Limiter](2 * proto.MaxHeard),
+		seen: lru.New[[sha256.Size]byte, struct{}](maxProofs), budgets: env.NewLimiters[sender](parts.Env, 2*proto.MaxHeard),
 	}
 	d.Sync = newSync(d)
 	return d
@@ -124,10 +125,7 @@ func (d *Docket) Collusion(m env.Message) {
 }
 
 func (d *Docket) afford(m env.Message) bool {
-	key := sender{m.Peer, m.From}
-	limiter, _ := d.budgets.Get(key)
-	ok := d.Env.Afford(&limiter, allegationRate)
-	d.budgets.Put(key, limiter)
+	ok := d.budgets.Afford(sender{m.Peer, m.From}, allegationRate)
 	for range min(len(m.Body)/exhibitCost+1, proto.MaxExhibits) {
 		ok = ok && d.Links.Afford(m)
 	}
@@ -184,18 +182,28 @@ func (d *Docket) act(verdict evidence.Verdict, signed []byte) bool {
 		d.Charged(verdict)
 		return true
 	}
-	trusted := d.Ledger.Known(culprit) || (!d.Env.Network.Open() && d.Directory.Member(culprit))
-	known := trusted || d.Familiar(culprit)
-	if !d.convict(verdict, env.Proof{Allegation: signed, Known: known}) {
+	tie := d.tie(culprit)
+	if !d.convict(verdict, env.Proof{Allegation: signed, Tie: tie, Name: d.Name(culprit).Name}) {
 		return false
 	}
-	if trusted || (known && d.Env.Allow(&d.saves, urgentSaveRate)) {
+	if tie == env.Trusted || (tie == env.Neighbor && d.Env.Allow(&d.saves, urgentSaveRate)) {
 		d.Env.Changed(env.SaveNow)
 	}
-	if verdict.Accuser != verdict.Culprit && verdict.Accuser != d.Env.Key {
+	// Among members the reward has no cap, so it is not paid for convicting an outsider.
+	if verdict.Accuser != verdict.Culprit && verdict.Accuser != d.Env.Key && d.Directory.Member(culprit) {
 		d.Ledger.Upheld(verdict.Accuser.ID(), nil)
 	}
 	return true
+}
+
+func (d *Docket) tie(id identity.ID) env.Tie {
+	switch {
+	case d.Ledger.Known(id) || d.Proven(id) || (!d.Env.Network.Open() && d.Directory.Member(id)):
+		return env.Trusted
+	case d.Links.Table.Get(id) != nil:
+		return env.Neighbor
+	}
+	return env.Stranger
 }
 
 func (d *Docket) convict(verdict evidence.Verdict, p env.Proof) bool {

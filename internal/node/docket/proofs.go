@@ -1,6 +1,9 @@
 package docket
 
 import (
+	"cmp"
+	"slices"
+
 	"racsd/internal/identity"
 	"racsd/internal/lru"
 	"racsd/internal/node/env"
@@ -11,6 +14,8 @@ import (
 const (
 	maxProofs     = 512
 	maxProofBytes = 768 << 10
+	// bulky is more than a proof needs unless its culprit has padded it.
+	bulky = 4 << 10
 )
 
 // A Conviction is a proof and what it shows.
@@ -31,28 +36,61 @@ func newProofs() proofs { return proofs{byCulprit: lru.New[identity.ID, Convicti
 
 func (p *proofs) fits(size int) bool { return !p.byCulprit.Full() && p.bytes+size <= maxProofBytes }
 
-// add stores a proof, making room at the cost of the oldest strangers' first. A stranger's proof
-// never displaces a known peer's, so throwaway keys cannot clear anyone who matters.
+// worth orders proofs for eviction.
+func (c Conviction) worth() int {
+	if len(c.Allegation) > bulky {
+		return 2 * int(c.Tie)
+	}
+	return 2*int(c.Tie) + 1
+}
+
+// add stores a proof, making room at the cost of the least worth keeping, oldest first. A mere
+// neighbour's does not displace another's: throwaway keys can be neighbours, and must not be able
+// to clear one.
 func (p *proofs) add(culprit identity.ID, c Conviction) (evicted []identity.ID, kept bool) {
 	if p.byCulprit.Has(culprit) {
 		return nil, false
 	}
-	size, freed := len(c.Allegation), 0
-	enough := func() bool { return p.byCulprit.Len()-len(evicted) < maxProofs && p.bytes-freed+size <= maxProofBytes }
-	for _, known := range []bool{false, true} {
+	if c.Tie == env.Neighbor && p.crowdedByNeighbors() {
+		c.Tie = env.Stranger
+	}
+	var candidates []identity.ID
+	if !p.fits(len(c.Allegation)) {
 		for id, old := range p.byCulprit.All() {
-			if !enough() && old.Known == known && (c.Known || !known) {
-				evicted, freed = append(evicted, id), freed+len(old.Allegation)
+			if old.worth() < c.worth() || (old.worth() == c.worth() && c.Tie != env.Neighbor) {
+				candidates = append(candidates, id)
 			}
 		}
+		slices.SortStableFunc(candidates, func(a, b identity.ID) int { return cmp.Compare(p.get(a).worth(), p.get(b).worth()) })
 	}
-	if !enough() {
-		return nil, false
+	count, bytes := p.byCulprit.Len()+1, p.bytes+len(c.Allegation)
+	for count > maxProofs || bytes > maxProofBytes {
+		if len(evicted) == len(candidates) {
+			return nil, false
+		}
+		count, bytes = count-1, bytes-len(p.get(candidates[len(evicted)]).Allegation)
+		evicted = candidates[:len(evicted)+1]
 	}
 	for _, id := range evicted {
 		p.byCulprit.Delete(id)
 	}
 	p.byCulprit.Put(culprit, c)
-	p.bytes += size - freed
+	p.bytes = bytes
 	return evicted, true
+}
+
+// crowdedByNeighbors reports whether they hold half the store. The rest stays open to new proofs.
+func (p *proofs) crowdedByNeighbors() bool {
+	count, bytes := 0, 0
+	for _, c := range p.byCulprit.All() {
+		if c.Tie == env.Neighbor {
+			count, bytes = count+1, bytes+len(c.Allegation)
+		}
+	}
+	return 2*count >= maxProofs || 2*bytes >= maxProofBytes
+}
+
+func (p *proofs) get(id identity.ID) Conviction {
+	c, _ := p.byCulprit.Get(id)
+	return c
 }

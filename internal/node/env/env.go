@@ -64,6 +64,13 @@ func (e *Env) Jitter(limit time.Duration) time.Duration {
 	return time.Duration(e.Random.Int64N(int64(max(limit, 0)) + 1))
 }
 
+// NewTagKey returns a key that nobody else knows.
+func (e *Env) NewTagKey() identity.TagKey {
+	var secret identity.Secret
+	_, _ = e.Entropy.Read(secret[:]) // never fails
+	return secret.TagKey()
+}
+
 // Stamp returns the beginning of a statement made now.
 func (e *Env) Stamp() proto.Stamp {
 	return proto.Stamp{Signer: e.Key, Boot: e.Boot, Time: proto.MillisOf(e.Now)}

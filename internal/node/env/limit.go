@@ -1,6 +1,10 @@
 package env
 
-import "time"
+import (
+	"time"
+
+	"racsd/internal/lru"
+)
 
 // A Rate allows one event per Every, and Burst at once after a rest.
 type Rate struct {
@@ -23,6 +27,25 @@ func (c *Clock) Allow(l *Limiter, r Rate) bool {
 
 // Afford is Allow that counts a refusal as a drop.
 func (e *Env) Afford(l *Limiter, r Rate) bool { return e.Check(e.Allow(l, r), DropBudget) }
+
+// Limiters holds a bucket for each of the keys that were used last.
+type Limiters[K comparable] struct {
+	env     *Env
+	buckets *lru.Map[K, Limiter]
+}
+
+// NewLimiters returns a set of at most limit buckets.
+func NewLimiters[K comparable](e *Env, limit int) *Limiters[K] {
+	return &Limiters[K]{e, lru.New[K, Limiter](limit)}
+}
+
+// Afford is Env.Afford on the bucket of a key.
+func (l *Limiters[K]) Afford(key K, r Rate) bool {
+	bucket, _ := l.buckets.Get(key)
+	ok := l.env.Afford(&bucket, r)
+	l.buckets.Put(key, bucket)
+	return ok
+}
 
 // A Moment is the time at which something last happened. Its zero value is never.
 type Moment struct{ plusOne time.Duration }

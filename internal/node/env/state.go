@@ -17,8 +17,19 @@ type Peer struct {
 // A Proof is a stored conviction.
 type Proof struct {
 	Allegation []byte `json:"allegation"`
-	Known      bool   `json:"known"` // the culprit was no stranger, so this is evicted last
+	Tie        Tie    `json:"tie"`
+	Name       string `json:"name,omitzero"` // what the culprit was called
 }
+
+// A Tie is how much a culprit was to us, and so how long its proof is kept in a full store.
+type Tie uint8
+
+// The ties, in rising order. Only the last is beyond the reach of a throwaway key.
+const (
+	Stranger Tie = iota
+	Neighbor
+	Trusted // a member, a friend, or one that had relayed for us
+)
 
 // Urgency says when state should be written.
 type Urgency uint8

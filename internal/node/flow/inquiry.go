@@ -43,8 +43,8 @@ func (q *inquiry) ask(done func(audit.Report)) {
 	p.flow.Post.Unicast(p.first.ID, proto.CodeEnquiry, body)
 }
 
-func (q *inquiry) receipts(chain proto.Chain) {
-	if r, authentic := q.path.watch.Receipts(chain); authentic && r.Enquiry == q.own.Enquiry {
+func (q *inquiry) receipts(m env.Message, chain proto.Chain) {
+	if r, authentic := q.path.watch.Receipts(m, chain); authentic && r.Enquiry == q.own.Enquiry {
 		q.finish(chain)
 	}
 }
@@ -76,6 +76,9 @@ type autopsy struct {
 // diagnose finds the link on which a path fell short, and suspects it.
 func (p *path) diagnose(symptom audit.Symptom) {
 	f := p.flow
+	if p.tampered {
+		symptom = audit.Tampering
+	}
 	p.inquiry.ask(func(report audit.Report) {
 		finding, found := report.Locate(symptom, p.inquiry.earlier)
 		p.inquiry.earlier = report

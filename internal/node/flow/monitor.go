@@ -26,7 +26,8 @@ const (
 // A monitor decides from a path's END_ACKs whether it is silent, lossy or slow.
 type monitor struct {
 	path  *path
-	setUp time.Duration // how long the set-up took
+	setUp time.Duration   // how long the set-up took
+	laps  audit.Stopwatch // for authentic END_ACKs only, unlike the watch's
 	rtt   env.RTT
 	timer env.Timer
 
@@ -41,7 +42,7 @@ type monitor struct {
 }
 
 func (m *monitor) init(p *path) {
-	m.path = p
+	m.path, m.laps = p, audit.NewStopwatch(p.env)
 	m.timer.Init(&p.env.Clock, m.stall)
 }
 
@@ -51,7 +52,8 @@ func (m *monitor) wait() time.Duration {
 	return max(leastWait, min(wait, m.path.watch.Gamma/maxStalls+m.path.env.HoldLimit()))
 }
 
-func (m *monitor) sent() {
+func (m *monitor) sent(seq uint32) {
+	m.laps.Start(seq)
 	if !m.timer.Running() && m.path.state == open {
 		m.timer.Set(m.wait())
 	}
@@ -67,15 +69,15 @@ func (m *monitor) stall() {
 	m.path.flow.fellShort(m.path, audit.Silence)
 }
 
-// progress takes an authentic END_ACK, with the round trip that it shows or 0.
-func (m *monitor) progress(ack proto.Progress, rtt time.Duration) {
+// progress takes an authentic END_ACK.
+func (m *monitor) progress(ack proto.Progress) {
 	sent := int64(ack.Highest) - int64(m.highest)
 	lost := sent - int64(ack.Count-m.count)
 	m.highest, m.count, m.stalls = ack.Highest, ack.Count, 0
 	if m.path.state != open {
 		return
 	}
-	if rtt > 0 {
+	if rtt := m.laps.Stop(ack); rtt > 0 {
 		m.rtt.Add(rtt)
 		m.timeTrip(rtt)
 	}

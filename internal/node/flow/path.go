@@ -50,10 +50,11 @@ type path struct {
 	packets, confirmed uint32
 	bytes, credited    uint64
 
-	monitor monitor
-	inquiry inquiry
-	ailed   env.Moment
-	badness float64
+	monitor  monitor
+	inquiry  inquiry
+	ailed    env.Moment
+	badness  float64
+	tampered bool // it has brought a forged END_ACK
 }
 
 func newPath(f *flow, choice topology.Choice) *path {
@@ -184,7 +185,7 @@ func (p *path) seal(plain []byte) *env.Buffer {
 	}
 	p.bytes += uint64(max(0, len(plain)-proto.FlowNumberSize))
 	p.watch.Sent(p.seq, len(plain) > 0)
-	p.monitor.sent()
+	p.monitor.sent(p.seq)
 	return b
 }
 
@@ -208,11 +209,14 @@ func (p *path) probe(padding int) uint32 {
 
 func (p *path) progress(body []byte, ack proto.Progress) {
 	f := p.flow
-	if !p.env.Check(ack.Tag == p.end.AckTag(ack) && ack.Count <= ack.Highest && ack.Highest <= p.seq, env.DropForged) ||
-		!p.env.Check(ack.Count > p.monitor.count, env.DropReplay) {
+	p.watch.Progress(ack, body)
+	if !p.env.Check(ack.Tag == p.end.AckTag(ack) && ack.Count <= ack.Highest && ack.Highest <= p.seq, env.DropForged) {
+		p.tampered = true
 		return
 	}
-	rtt, _ := p.watch.Progress(ack, body)
+	if !p.env.Check(ack.Count > p.monitor.count, env.DropReplay) {
+		return
+	}
 	delivered := ack.Packets > p.confirmed
 	if delivered {
 		p.env.Count.PacketsConfirmed += uint64(ack.Packets - p.confirmed)
@@ -232,14 +236,14 @@ func (p *path) progress(body []byte, ack proto.Progress) {
 	for _, e := range slices.Clone(f.errands) {
 		e.progress(p, ack)
 	}
-	p.monitor.progress(ack, rtt)
+	p.monitor.progress(ack)
 }
 
 // round credits each relay with what the destination has signed for (§3.1).
 func (p *path) round(m env.Message, r proto.Round) {
 	confirmed := min(r.Bytes, p.bytes)
 	if !p.env.Check(r.Signer == p.route[len(p.route)-1].Key && confirmed > p.credited, env.DropReplay) ||
-		!p.flow.Links.Afford(m) || !p.env.Verify(r.Signer, identity.KindEndAck, m.Body[1:]) {
+		!p.watch.Afford(m) || !p.env.Verify(r.Signer, identity.KindEndAck, m.Body[1:]) {
 		return
 	}
 	for _, hop := range p.route.Relays() {
@@ -252,7 +256,7 @@ func (p *path) round(m env.Message, r proto.Round) {
 func (p *path) routeError(m env.Message, e proto.RouteError) {
 	i := slices.IndexFunc(p.route.Relays(), func(h topology.Hop) bool { return h.Key == e.Signer })
 	if p.state != open || !p.env.Check(i >= 0, env.DropUnexpected) ||
-		!p.flow.Links.Afford(m) || !p.env.Verify(e.Signer, identity.KindRouteError, m.Body) {
+		!p.watch.Afford(m) || !p.env.Verify(e.Signer, identity.KindRouteError, m.Body) {
 		return
 	}
 	if !e.Leaving {

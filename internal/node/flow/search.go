@@ -13,6 +13,8 @@ const (
 	maxAttempts = 3 // paths being set up at once
 	// margin is how many hops cheaper a route must be to be worth leaving a working one.
 	margin = 1.5
+	// The first reply is not always the best, so a young path is left for less.
+	youth, youngMargin = time.Second, 0.5
 	// shunLife is how long a failed route is kept away from, while receipts find the culprit.
 	shunLife    = 3 * time.Second
 	memoryLife  = 2 * time.Minute
@@ -103,7 +105,7 @@ func (s *search) step() {
 	}
 	s.timer.Set(f.Env.HopWait())
 	first := len(s.attempts) == 0
-	if choice, tried := s.offer(true); !(tried && first && choice.Sound) && s.overdue() {
+	if choice, tried := s.offer(true); (!tried || !first || !choice.Sound) && s.overdue() {
 		s.request(s.shunned())
 	}
 }
@@ -228,7 +230,11 @@ func (s *search) improves(route topology.Route) bool {
 	if f.Env.Age(f.active.ailed) < max(s.hold, shunLife) {
 		return s.badness(route) < f.active.badness/2
 	}
-	return s.badness(route) == 0 && f.Graph.Price(route)+margin < f.Graph.Price(f.active.route)
+	gain := margin
+	if f.Env.Since(f.active.began) < youth {
+		gain = youngMargin
+	}
+	return s.badness(route) == 0 && f.Graph.Price(route)+gain < f.Graph.Price(f.active.route)
 }
 
 func (s *search) fitForSpare(route topology.Route) bool {

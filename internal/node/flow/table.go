@@ -106,7 +106,7 @@ func (t *Table) serves(id identity.ID, prefix netip.Prefix) bool {
 		return false
 	}
 	f, ok := t.flows.Get(id.Address())
-	return !ok || !(f.stranded() || (prefix.Bits() == 0 && t.Env.Age(f.withdrawn) < verdictLife))
+	return !ok || (!f.stranded() && (prefix.Bits() > 0 || t.Env.Age(f.withdrawn) >= verdictLife))
 }
 
 // flowTo returns the flow to a mesh address, starting one if need be, or nil.
@@ -189,8 +189,8 @@ func (t *Table) RouteError(m env.Message, e proto.RouteError) bool {
 // Receipts takes a RECEIPT, and reports whether the path is ours.
 func (t *Table) Receipts(m env.Message, id proto.PathID, chain proto.Chain) bool {
 	p := t.set(m, id)
-	if p != nil && t.Links.Afford(m) {
-		p.inquiry.receipts(chain)
+	if p != nil {
+		p.inquiry.receipts(m, chain)
 	}
 	return p != nil
 }

@@ -19,7 +19,7 @@ const lastSeq = math.MaxUint32 - proto.Window
 // An Owner is told what happens in a session.
 type Owner interface {
 	// Deliver takes a whole message. body is valid only during the call.
-	Deliver(s *Session, code proto.Code, body []byte)
+	Deliver(code proto.Code, body []byte)
 	// Wake says that the session has a frame to send.
 	Wake()
 	// Outcome says whether one transmission was acknowledged.
@@ -93,7 +93,7 @@ func (s *Session) Send(code proto.Code, body []byte) {
 	switch {
 	case s.closed:
 		s.env.Drop(env.DropLinkDown)
-	case !s.env.Check(s.out.waiting.Len()+len(body)/room < maxWaiting, env.DropControlFull):
+	case !s.env.Check(s.out.waiting.Len()+len(body)/room < waitingLimit(code, body), env.DropControlFull):
 	case len(body) <= room:
 		s.out.push(s.env.Buffer(code, body))
 	default:
@@ -105,6 +105,14 @@ func (s *Session) Send(code proto.Code, body []byte) {
 			}
 		}
 	}
+}
+
+// waitingLimit keeps a reserve for a direct enquiry and its answer, whose loss would earn a strike.
+func waitingLimit(code proto.Code, body []byte) int {
+	if (code == proto.CodeEnquiry || code == proto.CodeReceipt) && len(body) <= 1+proto.ReceiptSize {
+		return maxWaiting
+	}
+	return maxWaiting * 2 / 3
 }
 
 // SendBuffer is Send without the copy. It takes b over.
@@ -193,7 +201,7 @@ func (s *Session) Receive(f *Frame, fresh bool) {
 			s.out.acknowledge(ack)
 		}
 	default:
-		s.owner.Deliver(s, f.Code, f.Body)
+		s.owner.Deliver(f.Code, f.Body)
 	}
 }
 
@@ -209,6 +217,6 @@ func (s *Session) deliver(code proto.Code, isPiece bool, body []byte) {
 		}
 	}
 	if !s.closed {
-		s.owner.Deliver(s, code, body)
+		s.owner.Deliver(code, body)
 	}
 }

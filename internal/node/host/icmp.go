@@ -41,9 +41,10 @@ func errorV6(self, to netip.Addr, packet []byte, why env.Drop) []byte {
 	}
 	quote := packet[:min(len(packet), quoted)]
 	m := icmp.Message{Type: ipv6.ICMPTypeDestinationUnreachable, Code: addressUnreachable, Body: &icmp.DstUnreach{Data: quote}}
-	if why == env.DropAddress {
+	switch why {
+	case env.DropAddress:
 		m.Code = sourceFailedPolicy
-	} else if why == env.DropTooBig {
+	case env.DropTooBig:
 		m = icmp.Message{Type: ipv6.ICMPTypePacketTooBig, Body: &icmp.PacketTooBig{MTU: proto.MaxPacket, Data: quote}}
 	}
 	body, err := m.Marshal(icmp.IPv6PseudoHeader(self.AsSlice(), to.AsSlice()))
@@ -64,9 +65,10 @@ func errorV4(to, from netip.Addr, packet []byte, why env.Drop) []byte {
 		return nil
 	}
 	code, mtu := hostUnreachable, 0
-	if why == env.DropAddress {
+	switch why {
+	case env.DropAddress:
 		code = prohibited
-	} else if why == env.DropTooBig {
+	case env.DropTooBig:
 		code, mtu = fragmentationNeeded, proto.MaxPacket
 	}
 	// The library's own body for this type has no field for the MTU.

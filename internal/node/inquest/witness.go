@@ -2,6 +2,7 @@ package inquest
 
 import (
 	"slices"
+	"time"
 
 	"racsd/internal/evidence"
 	"racsd/internal/identity"
@@ -10,14 +11,19 @@ import (
 	"racsd/internal/proto"
 )
 
+var kilobyteRate = env.Rate{Every: 200 * time.Millisecond, Burst: 48}
+
 // A Witness answers enquiries, and carries others' answers back.
 type Witness struct {
 	Parts
 	investigator *Investigator
+	carried      env.Limiter
 }
 
 // NewWitness returns a Witness that hands the answers to our own enquiries to v.
-func NewWitness(parts Parts, v *Investigator) *Witness { return &Witness{parts, v} }
+func NewWitness(parts Parts, v *Investigator) *Witness {
+	return &Witness{Parts: parts, investigator: v}
+}
 
 // Asked answers a flooded enquiry, if we know anything. back lists the way to the asker, it first.
 func (w *Witness) Asked(question []byte, back []identity.Key) {
@@ -69,7 +75,7 @@ func (w *Witness) pass(d proto.Deposition) {
 // Receive takes a TESTIMONY, for us or on its way.
 func (w *Witness) Receive(m env.Message) {
 	d, err := proto.DecodeDeposition(m.Body)
-	if !w.Env.Decoded(err) {
+	if !w.Env.Decoded(err) || !w.Env.Check(w.straight(d.Route, m.Peer), env.DropUnexpected) {
 		return
 	}
 	t, err := proto.DecodeTestimony(d.Testimony)
@@ -80,12 +86,30 @@ func (w *Witness) Receive(m env.Message) {
 	switch {
 	case !w.Env.Check(w.Admit(t.Signer.ID()), env.DropBarred):
 	case len(d.Route) > 0:
-		w.pass(d)
+		if w.afford(len(m.Body)) {
+			w.pass(d)
+		}
 	case t.Path != 0:
 		w.Auditor.Testified(t)
 	default:
 		w.investigator.testified(m, t, d.Hellos)
 	}
+}
+
+// afford limits the testimony that we carry for others, since it goes ahead of all DATA.
+func (w *Witness) afford(size int) bool {
+	for range size/1024 + 1 {
+		if !w.Env.Afford(&w.carried, kilobyteRate) {
+			return false
+		}
+	}
+	return true
+}
+
+// straight reports whether a route is short and does not turn back, to spend honest links' budgets.
+func (w *Witness) straight(route []identity.Key, from identity.ID) bool {
+	return len(route) < proto.EnquiryHops &&
+		!slices.ContainsFunc(route, func(key identity.Key) bool { return key == w.Env.Key || key.ID() == from })
 }
 
 // crossCheck holds testimony against its signer's own HELLOs. The first node to carry it is a

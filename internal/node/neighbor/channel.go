@@ -24,6 +24,7 @@ type session struct {
 	boot      proto.Boot
 	confirmed bool // the peer has shown that it holds the keys
 	used      time.Duration
+	answered  env.Moment // a frame under these keys was last acknowledged
 }
 
 // A channel is the sessions with one neighbour. It sends on the newest that is confirmed, and
@@ -113,7 +114,7 @@ func (c *channel) fitMTU() {
 }
 
 // Deliver implements hop.Owner.
-func (s *session) Deliver(_ *hop.Session, code proto.Code, body []byte) {
+func (s *session) Deliver(code proto.Code, body []byte) {
 	s.neighbor.layer.Intake.sealedMessage(s, code, body)
 }
 
@@ -127,6 +128,7 @@ func (s *session) Outcome(acknowledged bool) {
 	if acknowledged {
 		n.quality += fullQuality / 16
 		n.layer.env.Mark(&n.answered)
+		s.answered = n.answered
 		if n.way == proto.Unicast {
 			n.reached = n.answered
 		}

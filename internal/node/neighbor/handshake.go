@@ -34,7 +34,8 @@ type handshake struct {
 	timer   env.Timer
 	replied env.Moment // anything that claimed to be an answer last came
 
-	question, answer []byte // the last first message that we answered, in case it comes again
+	newest           proto.Greeting // of the first messages from its present boot
+	question, answer []byte         // the last first message that we answered, in case it comes again
 
 	starts, plain, withCookie, finishes env.Limiter
 }
@@ -44,14 +45,13 @@ type handshaker struct {
 	*Layer
 	sessions  map[uint16]*session // a nil entry is a number kept for a pending handshake
 	cookieKey identity.TagKey
+	greetings uint32
 
 	cookies, withCookie env.Limiter
 }
 
 func newHandshaker(l *Layer) *handshaker {
-	var secret identity.Secret
-	_, _ = l.env.Entropy.Read(secret[:]) // never fails
-	return &handshaker{Layer: l, sessions: make(map[uint16]*session), cookieKey: secret.TagKey()}
+	return &handshaker{Layer: l, sessions: make(map[uint16]*session), cookieKey: l.env.NewTagKey()}
 }
 
 func (h *handshaker) context() []byte { return append([]byte("racs link"), h.env.NetworkID[:]...) }
@@ -60,7 +60,8 @@ func (h *handshaker) greeting() proto.Greeting {
 	for {
 		index := uint16(h.env.Random.Uint32())
 		if _, taken := h.sessions[index]; !taken {
-			return proto.Greeting{Boot: h.env.Boot, Session: index, MTU: uint16(h.Radio.mtu())}
+			h.greetings++
+			return proto.Greeting{Boot: h.env.Boot, Session: index, MTU: uint16(h.Radio.mtu()), Count: h.greetings}
 		}
 	}
 }
@@ -153,12 +154,26 @@ func (h *handshaker) respond(a arrival, m proto.Handshake, n *Neighbor) {
 			}
 			n.notice(a)
 		}
-		if h.open(n, keys, ours.Session) == nil {
+		theirs, err := proto.DecodeGreeting(keys.Payload)
+		if !h.env.Decoded(err) || !h.env.Check(n.handshake.follows(theirs, n.boot), env.DropReplay) {
 			return
 		}
+		h.open(n, keys, theirs, ours.Session)
 		n.handshake.question, n.handshake.answer = bytes.Clone(m.Noise), answer
 	}
 	h.answer(a, m, n, proto.Handshake{Form: proto.FormRespond, Noise: n.handshake.answer})
+}
+
+// follows reports whether a first message may be new. Replays would push out the real session
+// before it is confirmed.
+func (hs *handshake) follows(g proto.Greeting, present proto.Boot) bool {
+	if g.Boot == hs.newest.Boot && g.Count <= hs.newest.Count {
+		return false
+	}
+	if g.Boot == present || hs.newest.Boot != present {
+		hs.newest = g
+	}
+	return true
 }
 
 // afford decides whether a first message gets our time. When the open budget is spent, its sender
@@ -208,10 +223,11 @@ func (h *handshaker) finish(a arrival, m proto.Handshake, n *Neighbor) {
 		return
 	}
 	h.abandon(n)
-	s := h.open(n, keys, n.handshake.index)
-	if s == nil {
+	theirs, err := proto.DecodeGreeting(keys.Payload)
+	if !h.env.Decoded(err) {
 		return
 	}
+	s := h.open(n, keys, theirs, n.handshake.index)
 	n.notice(a)
 	if m.Way == proto.Witnessed && !n.twoWay {
 		n.way = proto.Witnessed
@@ -219,14 +235,13 @@ func (h *handshaker) finish(a arrival, m proto.Handshake, n *Neighbor) {
 	if len(n.unsent) == 0 {
 		s.Send(proto.CodeSetup, []byte{byte(proto.FormConfirm)})
 	}
-	h.confirm(s)
+	// A key that works is kept until the new one has been acknowledged.
+	if n.current == nil || n.current.boot != s.boot {
+		h.confirm(s)
+	}
 }
 
-func (h *handshaker) open(n *Neighbor, keys identity.Agreement, index uint16) *session {
-	theirs, err := proto.DecodeGreeting(keys.Payload)
-	if !h.env.Decoded(err) {
-		return nil
-	}
+func (h *handshaker) open(n *Neighbor, keys identity.Agreement, theirs proto.Greeting, index uint16) *session {
 	s := &session{neighbor: n, index: index, boot: theirs.Boot, used: h.env.Now}
 	s.Session = hop.New(h.env, s, keys, theirs.Session, min(int(theirs.MTU), h.Radio.mtu()))
 	n.addSession(s)

@@ -15,6 +15,7 @@ import (
 // Budgets for signature checks and key agreements.
 var (
 	neighborWork = env.Rate{Every: 20 * time.Millisecond, Burst: 150}
+	reservedWork = env.Rate{Every: 2 * time.Second, Burst: 6}
 	strangerWork = env.Rate{Every: 20 * time.Millisecond, Burst: 150} // for all of them together
 )
 
@@ -94,6 +95,14 @@ func (l *Layer) Send(m env.Message) {
 	} else if n := l.Table.Get(m.Peer); l.env.Check(n != nil, env.DropLinkDown) {
 		n.send(m.Code, m.Body)
 	}
+}
+
+// AffordReserved is Afford for a message that has a small reserve of its own, such as a path's
+// receipt. Whoever sends much through a neighbour can empty that neighbour's budget, but not this.
+// The reserves of paths that others set up have a common cap, since those may be many.
+func (l *Layer) AffordReserved(m env.Message, reserve *env.Limiter, ours bool) bool {
+	n := l.Table.Get(m.Peer)
+	return (l.env.Allow(reserve, reservedWork) && (ours || (n != nil && l.env.Allow(&n.reserveWork, neighborWork)))) || l.Afford(m)
 }
 
 // Afford spends one costly operation from the budget of a message's sender. Anyone can put a

@@ -50,7 +50,7 @@ type Neighbor struct {
 	quality      int        // of unicast, out of fullQuality
 	snubbed      env.Moment // we last failed to answer it
 
-	helloWork, broadcastWork, sealedWork, carryWork env.Limiter
+	helloWork, broadcastWork, sealedWork, reserveWork, carryWork env.Limiter
 
 	channel
 	handshake handshake
@@ -61,9 +61,9 @@ type Neighbor struct {
 
 const fullQuality = 1 << 16
 
-// within reports whether m is no more than so many of the neighbour's HELLO intervals ago.
-func (n *Neighbor) within(m env.Moment, halves time.Duration) bool {
-	return n.layer.env.Age(m) <= halves*n.HelloInterval/2
+// within reports whether m is no more than so many halves of the neighbour's HELLO interval ago.
+func (n *Neighbor) within(m env.Moment, halves int) bool {
+	return n.layer.env.Age(m) <= time.Duration(halves)*n.HelloInterval/2
 }
 
 // Gone reports whether the neighbour has been removed from the table.

@@ -38,10 +38,11 @@ func (n *Neighbor) Silent() bool { return n.health.silent }
 func (n *Neighbor) Probes() (sent, returned int) { return n.health.probes, n.health.echoes }
 
 // Reachable reports whether unanswered probes in the last stretch of time can be held against the
-// neighbour: either it acknowledged a frame under our key, or it ignored our handshakes altogether.
+// neighbour: either it acknowledged a frame under the key in use, or it ignored our handshakes altogether.
 // Anything between may be a third party's interference.
 func (n *Neighbor) Reachable(stretch time.Duration) bool {
-	return n.AnsweredWithin(stretch) || n.layer.env.Age(n.handshake.replied) > stretch
+	e := n.layer.env
+	return (n.current != nil && e.Age(n.current.answered) <= stretch) || e.Age(n.handshake.replied) > stretch
 }
 
 // A Prober tests links with DATA of our own, which the neighbour is to relay straight back. Probes
@@ -64,7 +65,7 @@ func (p *Prober) fail(n *Neighbor) {
 		p.env.Drop(env.DropLinkDown)
 	}
 	n.unsent = nil
-	if h.silent || !(needed || n.twoWay) {
+	if h.silent || (!needed && !n.twoWay) {
 		return
 	}
 	h.doubted, h.silent, h.unanswered = true, true, 0

@@ -95,7 +95,7 @@ func (t *Table) add(key identity.Key, port env.Port, c claim) *Neighbor {
 	n.HelloInterval = e.Attributes.HelloInterval
 	// An earlier entry for the same node may have acknowledged HELLOs up to this very moment.
 	n.Hellos.complete = proto.MillisOf(e.Now) + 1
-	n.channel.neighbor = n
+	n.neighbor = n
 	n.expiry.Init(&e.Clock, func() { t.expire(n) })
 	n.handshake.timer.Init(&e.Clock, func() { t.layer.handshakes.retry(n) })
 	n.health.timer.Init(&e.Clock, func() { t.layer.Prober.tick(n) })

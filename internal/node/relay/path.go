@@ -41,6 +41,7 @@ type path struct {
 	received uint32
 	used     env.Moment
 	enquired uint32 // the number of the source's last enquiry
+	reserve  env.Limiter
 	expiry   env.Timer
 }
 
@@ -102,7 +103,7 @@ func (p *path) attest(behind []proto.Attestation, noise []byte) {
 // enquiry takes the source's request for every hop's receipt.
 func (p *path) enquiry(m env.Message, number uint32) {
 	onward, authentic := pathkey.Untag(p.keys.Enquiry, m.Body, 0)
-	if !p.Env.Check(authentic, env.DropForged) || !p.Env.Check(number > p.enquired, env.DropReplay) || !p.Links.Afford(m) {
+	if !p.Env.Check(authentic, env.DropForged) || !p.Env.Check(number > p.enquired, env.DropReplay) || !p.Links.AffordReserved(m, &p.reserve, false) {
 		return
 	}
 	p.enquired = number

@@ -2,7 +2,6 @@ package relay
 
 import (
 	"slices"
-	"time"
 
 	"racsd/internal/identity"
 	"racsd/internal/node/env"
@@ -10,8 +9,6 @@ import (
 	"racsd/internal/node/topology"
 	"racsd/internal/proto"
 )
-
-var setupRate = env.Rate{Every: 10 * time.Millisecond, Burst: 300}
 
 // Request takes a path's set-up on its way out.
 func (t *Table) Request(m env.Message) {
@@ -25,11 +22,7 @@ func (t *Table) Request(m env.Message) {
 	if !t.Env.Check(place > 0 && previous != nil && nodes[place-1].ID == m.Peer, env.DropUnexpected) ||
 		!t.Env.Check(t.Admit(nodes[0].ID), env.DropBarred) ||
 		!t.Env.Check(!t.byID.Has(hash.ID()), env.DropReplay) ||
-		!t.Env.Afford(&t.budget(m.Peer).setups, setupRate) {
-		return
-	}
-	destination := place == len(nodes)-1
-	if (destination || !t.Env.Keys.Knows(request.Source)) && !t.Links.Afford(m) {
+		!t.setups.Afford(env.Port{}, nodes[:place].Keys()) {
 		return
 	}
 	pair, err := t.Env.Keys.Agree(request.Source)
@@ -37,7 +30,7 @@ func (t *Table) Request(m env.Message) {
 		return
 	}
 	p := newPath(t, hash, pair, nodes[0], previous)
-	if destination {
+	if place == len(nodes)-1 {
 		openEndpoint(p, request, nodes[:place])
 	} else {
 		openTransit(p, m.Body, nodes, place)

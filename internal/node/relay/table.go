@@ -21,6 +21,8 @@ import (
 
 const maxPaths = 1024
 
+var setupRate = env.Rate{Every: 25 * time.Millisecond, Burst: 320}
+
 // Parts are what relaying needs of the rest of the core.
 type Parts struct {
 	Env       *env.Env
@@ -36,16 +38,14 @@ type Parts struct {
 	Admit     func(identity.ID) bool
 }
 
-// budgets limit what one previous hop may ask of us.
-type budgets struct{ setups, direct env.Limiter }
-
 // A Table holds the paths, and finds the one that each message is for.
 type Table struct {
 	Parts
 	byID    *lru.Map[proto.PathID, *path]
 	byLabel map[proto.Label]*path
 	label   proto.Label
-	budgets *lru.Map[identity.ID, *budgets]
+	direct  *env.Limiters[identity.ID] // enquiries, by previous hop
+	setups  *env.Upstream
 	flows   *lru.Map[flowKey, *numbers]
 }
 
@@ -53,17 +53,9 @@ type Table struct {
 func New(parts Parts) *Table {
 	return &Table{
 		Parts: parts, byID: lru.New[proto.PathID, *path](maxPaths), byLabel: make(map[proto.Label]*path),
-		budgets: lru.New[identity.ID, *budgets](proto.MaxHeard), flows: lru.New[flowKey, *numbers](maxPaths),
+		direct: env.NewLimiters[identity.ID](parts.Env, proto.MaxHeard), flows: lru.New[flowKey, *numbers](maxPaths),
+		setups: env.NewUpstream(parts.Env, setupRate),
 	}
-}
-
-func (t *Table) budget(id identity.ID) *budgets {
-	b, ok := t.budgets.Get(id)
-	if !ok {
-		b = new(budgets)
-	}
-	t.budgets.Put(id, b)
-	return b
 }
 
 func (t *Table) add(p *path) {
@@ -147,8 +139,8 @@ func (t *Table) RouteError(m env.Message, e proto.RouteError) {
 
 // Receipts takes a RECEIPT.
 func (t *Table) Receipts(m env.Message, id proto.PathID, chain proto.Chain) {
-	if p := t.fromAhead(m, id); p != nil && t.Links.Afford(m) {
-		p.receipts(chain)
+	if p := t.fromAhead(m, id); p != nil {
+		p.receipts(m, chain)
 	}
 }
 
@@ -164,7 +156,7 @@ func (t *Table) Enquiry(m env.Message) {
 		if t.Env.Check(p != nil, env.DropNoPath) {
 			p.enquiry(m, q.Number)
 		}
-	case !t.Env.Afford(&t.budget(m.Peer).direct, audit.DirectRate):
+	case !t.direct.Afford(m.Peer, audit.DirectRate):
 	case p != nil:
 		p.sendReceipt(0, nil)
 	default:

@@ -13,8 +13,11 @@ import (
 	"racsd/internal/proto"
 )
 
-// ackRate is well above the pace at which a destination acknowledges.
-var ackRate = env.Rate{Every: 5 * time.Millisecond, Burst: 64}
+// ackRate is above the pace at which a destination acknowledges. It is looser the farther a relay
+// is from there, so that only a cheat's own neighbour ever drops its excess.
+func ackRate(hopsAhead int) env.Rate {
+	return env.Rate{Every: probeAckGap - time.Duration(hopsAhead)*100*time.Microsecond, Burst: 32 * (1 + hopsAhead)}
+}
 
 // A tally counts a path's traffic.
 type tally struct {
@@ -153,7 +156,7 @@ func (t *transit) settle() {
 }
 
 func (t *transit) progress(m env.Message, ack proto.Progress) {
-	if t.Env.Afford(&t.acks, ackRate) {
+	if t.Env.Afford(&t.acks, ackRate(len(t.ahead))) {
 		t.watch.Progress(ack, m.Body)
 		t.sendBack(proto.CodeEndAck, m.Body)
 	}
@@ -163,7 +166,7 @@ func (t *transit) progress(m env.Message, ack proto.Progress) {
 func (t *transit) round(m env.Message, r proto.Round) {
 	confirmed := min(r.Bytes, t.total.bytes)
 	if !t.Env.Check(r.Signer == t.ahead[len(t.ahead)-1].Key && confirmed > t.credited, env.DropReplay) ||
-		!t.Links.Afford(m) || !t.Env.Verify(r.Signer, identity.KindEndAck, m.Body[1:]) {
+		!t.watch.Afford(m) || !t.Env.Verify(r.Signer, identity.KindEndAck, m.Body[1:]) {
 		return
 	}
 	// On an open network, throwaway keys could otherwise send each other traffic to pay a relay.
@@ -179,7 +182,7 @@ func (t *transit) round(m env.Message, r proto.Round) {
 
 func (t *transit) routeError(m env.Message, e proto.RouteError) {
 	if t.Env.Check(!t.broken && t.ahead.Relays().Has(e.Signer.ID()), env.DropUnexpected) &&
-		t.Links.Afford(m) && t.Env.Verify(e.Signer, identity.KindRouteError, m.Body) {
+		t.watch.Afford(m) && t.Env.Verify(e.Signer, identity.KindRouteError, m.Body) {
 		t.sendBack(proto.CodeRouteError, m.Body)
 		t.retire()
 	}
@@ -239,8 +242,8 @@ func (t *transit) enquire(onward []byte) {
 	}
 }
 
-func (t *transit) receipts(chain proto.Chain) {
-	r, authentic := t.watch.Receipts(chain)
+func (t *transit) receipts(m env.Message, chain proto.Chain) {
+	r, authentic := t.watch.Receipts(m, chain)
 	if authentic && t.wait.Running() && r.Enquiry == t.enquired && len(chain) <= len(t.ahead) {
 		t.wait.Stop()
 		t.sendReceipt(t.enquired, chain)

@@ -1,0 +1,175 @@
+package hop
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"racsd/internal/identity"
+	"racsd/internal/node/env"
+	"racsd/internal/node/env/envtest"
+	"racsd/internal/proto"
+)
+
+// An end is a session and what it has seen.
+type end struct {
+	*Session
+	got        [][]byte
+	unanswered int
+	frames     int
+}
+
+func (e *end) Deliver(_ proto.Code, body []byte) { e.got = append(e.got, bytes.Clone(body)) }
+func (e *end) Wake()                             {}
+func (e *end) Outcome(bool)                      {}
+func (e *end) Unanswered()                       { e.unanswered++ }
+
+type link struct {
+	env  *env.Env
+	a, b *end
+	lose func(from *end, f *Frame) bool
+}
+
+func newLink(mtu int) *link {
+	l := &link{env: envtest.New(1), a: new(end), b: new(end), lose: func(*end, *Frame) bool { return false }}
+	l.a.Session = New(l.env, l.a, identity.Agreement{Send: identity.Secret{1}, Receive: identity.Secret{2}}, 0, mtu)
+	l.b.Session = New(l.env, l.b, identity.Agreement{Send: identity.Secret{2}, Receive: identity.Secret{1}}, 0, mtu)
+	return l
+}
+
+// run passes frames, a millisecond at a time.
+func (l *link) run(length time.Duration) {
+	for until := l.env.Now + length; l.env.Now < until; l.env.Advance(l.env.Now + time.Millisecond) {
+		l.carry(l.a, l.b)
+		l.carry(l.b, l.a)
+	}
+}
+
+func (l *link) carry(from, to *end) {
+	for from.Busy() {
+		whole := from.Repair(nil)
+		if whole == nil {
+			whole = from.Fresh(nil)
+		}
+		from.frames++
+		f := Frame{Whole: whole}
+		f.Header, _, _ = proto.DecodeFrame(whole)
+		f.Seal, f.Body, f.Tag, _ = proto.DecodeSealed(f.Header, whole)
+		if l.lose(from, &f) {
+			continue
+		}
+		if authentic, fresh := to.Authentic(&f); authentic {
+			to.Receive(&f, fresh)
+		}
+	}
+}
+
+func numbered(i int) []byte { return binary.BigEndian.AppendUint32(nil, uint32(i)) }
+
+func TestThreeTriesThenUnanswered(t *testing.T) {
+	l := newLink(1500)
+	l.lose = func(*end, *Frame) bool { return true }
+	l.a.Send(proto.CodeData, numbered(0))
+	l.run(3 * l.env.Network.AckWait)
+	if l.a.frames != 3 || l.a.unanswered != 1 || l.env.Pool.InUse() != 0 {
+		t.Errorf("%d tries, %d reports, %d buffers held", l.a.frames, l.a.unanswered, l.env.Pool.InUse())
+	}
+}
+
+func TestOneLostFrameIsNoLinkFailure(t *testing.T) {
+	l := newLink(1500)
+	l.lose = func(from *end, f *Frame) bool { return from == l.a && f.Seq == 3 }
+	for i := range 100 {
+		l.a.Send(proto.CodeData, numbered(i))
+		l.run(time.Millisecond)
+	}
+	l.run(time.Second)
+	if len(l.b.got) != 99 || l.a.unanswered != 0 || l.env.Drops()["link_loss"] != 1 {
+		t.Errorf("%d arrived, with %d reports and drops %v", len(l.b.got), l.a.unanswered, l.env.Drops())
+	}
+}
+
+func TestAcknowledgementsComeInBulk(t *testing.T) {
+	l := newLink(1500)
+	for i := range 2000 {
+		l.a.Send(proto.CodeData, numbered(i))
+		l.run(time.Millisecond)
+	}
+	if l.a.frames != 2000 || l.b.frames > 200 {
+		t.Errorf("%d frames and %d acknowledgements", l.a.frames, l.b.frames)
+	}
+}
+
+func TestStreamUnderLoss(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		l := newLink(rapid.IntRange(proto.MinFrame, proto.MaxFrame).Draw(t, "mtu"))
+		loss := rapid.SampledFrom([]float64{0, 0.05, 0.5}).Draw(t, "loss")
+		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
+		tries := make(map[uint32]int)
+		l.lose = func(from *end, f *Frame) bool {
+			if from == l.a {
+				tries[f.Seq]++
+			}
+			return random.Float64() < loss
+		}
+		var sent [][]byte
+		for i := range 200 {
+			sent = append(sent, append(numbered(i), bytes.Repeat([]byte{byte(i)}, random.IntN(3000))...))
+			l.a.Send(proto.CodeReceipt, sent[i])
+			l.run(time.Duration(1+random.IntN(3)) * time.Millisecond)
+		}
+		l.run(2 * time.Second)
+
+		seen := make(map[uint32]bool)
+		for _, message := range l.b.got {
+			number := binary.BigEndian.Uint32(message)
+			if seen[number] || !bytes.Equal(message, sent[number]) {
+				t.Fatalf("message %d came twice or damaged", number)
+			}
+			seen[number] = true
+		}
+		for seq, count := range tries {
+			if count > maxTries {
+				t.Fatalf("frame %d was sent %d times", seq, count)
+			}
+		}
+		if l.env.Pool.InUse() != 0 || (loss == 0 && !slices.EqualFunc(l.b.got, sent, bytes.Equal)) || (loss < 0.1 && len(seen) < 190) {
+			t.Fatalf("%d of %d arrived, and %d buffers leaked", len(seen), len(sent), l.env.Pool.InUse())
+		}
+	})
+}
+
+func TestRetransmissionKeepsOrder(t *testing.T) {
+	l := newLink(1500)
+	lost := make(map[uint32]bool)
+	l.lose = func(from *end, f *Frame) bool {
+		first := from == l.a && f.Seq%7 == 0 && !lost[f.Seq]
+		lost[f.Seq] = lost[f.Seq] || first
+		return first
+	}
+	for i := range 1000 {
+		l.a.Send(proto.CodeData, numbered(i))
+		l.run(time.Millisecond)
+	}
+	l.run(time.Second)
+	if len(l.b.got) != 1000 || !slices.IsSortedFunc(l.b.got, bytes.Compare) {
+		t.Errorf("%d arrived; in order: %v", len(l.b.got), slices.IsSortedFunc(l.b.got, bytes.Compare))
+	}
+}
+
+func TestCountersNeverWrap(t *testing.T) {
+	l := newLink(1500)
+	l.a.out.base, l.a.out.next = lastSeq-1, lastSeq-1
+	for i := range 5 {
+		l.a.Send(proto.CodeData, numbered(i))
+	}
+	l.run(time.Second)
+	if !l.a.Worn() || len(l.b.got) != 2 {
+		t.Errorf("worn: %v; %d frames arrived, want the last 2 that the key may carry", l.a.Worn(), len(l.b.got))
+	}
+}
