@@ -71,7 +71,9 @@ func (d *discovery) hear(from name, m *message) {
 
 func (d *discovery) acceptable(from name, m *message) bool {
 	r := d.router
-	return r.neighbors.twoWay(from) && !slices.Contains(m.names, from) && !r.shunsAny(m.path) &&
+	// An end that moves fast may have no link old enough to be known, so later attempts risk it.
+	risk := m.attempt > 0 && (from == m.origin || m.target == r.self)
+	return (r.neighbors.twoWay(from) || risk) && !slices.Contains(m.names, from) && !r.shunsAny(m.path) &&
 		(!slices.Contains(m.names, r.self) || m.target == r.self)
 }
 
