@@ -103,7 +103,7 @@ func TestJSONKeepsItsPromisedNames(t *testing.T) {
 		}
 		first := decode[[]object](t, before)[0]
 		for _, name := range strings.Fields(names) {
-			if first[name] == nil {
+			if first[name] == nil || string(first[name]) == "null" {
 				t.Errorf("%s lacks %q", command, name)
 			}
 		}

@@ -44,9 +44,9 @@ func (l Level) rank() int { return slices.Index([]Level{OK, Warning, Problem}, l
 // Assess lists what is wrong with a running node, the worst first. Other nodes' misconduct is no
 // fault of this one, and is left out.
 func Assess(status control.Status, neighbors []view.Neighbor) []Finding {
-	findings := slices.Concat([]Finding{}, interfaces(status), troubles(status), company(status, neighbors), upkeep(status))
+	findings := slices.Concat(interfaces(status), troubles(status), company(status, neighbors), upkeep(status))
 	slices.SortStableFunc(findings, func(a, b Finding) int { return cmp.Compare(b.Level.rank(), a.Level.rank()) })
-	return findings
+	return append([]Finding{}, findings...) // never nil, which JSON would show as null
 }
 
 func anyUp(s control.Status) bool {

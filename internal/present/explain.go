@@ -99,7 +99,7 @@ func reasons(e view.Explanation, names Names) []string {
 func figures(e view.Explanation) [][]string {
 	usage := "what its traffic has cost us"
 	if !e.OwnAccount {
-		usage = "shared by all who have not yet relayed for us"
+		usage = "shared by all who have relayed little"
 	}
 	return [][]string{
 		{"ID", e.ID.String()},

@@ -20,7 +20,7 @@ type Segment struct {
 
 // Read reads a log. It skips lines that are cut off or damaged, and says how many there were.
 func Read(r io.Reader) (segments []Segment, damaged int, err error) {
-	in := bufio.NewReaderSize(r, MaxLine)
+	in := bufio.NewReader(r)
 	if mark, _ := in.Peek(2); string(mark) == "\xff\xfe" || string(mark) == "\xfe\xff" {
 		return nil, 0, errors.New("the log has been saved as UTF-16; copy it from the node again with scp")
 	}
@@ -62,12 +62,13 @@ func Read(r io.Reader) (segments []Segment, damaged int, err error) {
 var ErrNotLog = errors.New("not a log made by 'racsctl record'")
 
 // nextLine returns a line without the padding that a power cut or an editor leaves. Of one that
-// is too long it returns only a stump.
-func nextLine(in *bufio.Reader) ([]byte, error) {
-	text, err := in.ReadSlice('\n')
-	for errors.Is(err, bufio.ErrBufferFull) {
-		text = []byte("{")
-		_, err = in.ReadSlice('\n')
+// is too long it returns only the start.
+func nextLine(in *bufio.Reader) (_ []byte, err error) {
+	var text, part []byte
+	for err = bufio.ErrBufferFull; errors.Is(err, bufio.ErrBufferFull); {
+		if part, err = in.ReadSlice('\n'); len(text) <= MaxLine {
+			text = append(text, part...)
+		}
 	}
 	if errors.Is(err, io.EOF) && len(text) > 0 {
 		err = nil

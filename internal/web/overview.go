@@ -55,10 +55,10 @@ func describe(s control.Snapshot, events []control.Event, now time.Time) overvie
 	status, names := s.Status, present.NamesIn(s.Topology)
 	findings := health.Assess(status, s.Neighbors)
 	suspicions, suspects := suspicionAlerts(s, events, names)
-	alerts := slices.Concat([]alert{}, findingAlerts(findings), suspicions, standingAlerts(s.Blacklist))
+	alerts := slices.Concat(findingAlerts(findings), suspicions, standingAlerts(s.Blacklist))
 	if more := len(alerts) - maxAlerts + 1; more > 1 {
 		alerts = append(alerts[:maxAlerts-1], alert{Kind: string(health.Warning),
-			Title: fmt.Sprintf("And %d more", more), Text: "The map and the list of nodes mark them all."})
+			Title: fmt.Sprintf("And %d more", more), Text: "See 'racsctl status', 'racsctl blacklist' and 'racsctl topology'."})
 	}
 	return overview{
 		Title: present.Label(status.Node),
@@ -67,12 +67,25 @@ func describe(s control.Snapshot, events []control.Event, now time.Time) overvie
 		Level:   health.Worst(findings),
 		Verdict: present.Verdict(findings),
 		Figures: figures(status),
-		Alerts:  alerts,
-		Map:     meshmap.Draw(s.Topology, suspects),
+		Alerts:  append([]alert{}, alerts...),
+		Map:     meshmap.Draw(withListed(s.Topology, s.Blacklist), suspects),
 		Notes:   nodeNotes(s),
 		Routes:  routeLines(s.Routes, names),
 		Events:  eventLines(events, names, now),
 	}
+}
+
+// withListed keeps a node on the map when its standing has cost it all its links.
+func withListed(t view.Topology, listed []view.Listing) view.Topology {
+	const most = 20 // a flood of throwaway keys must not bury the mesh
+	t.Nodes = slices.Clone(t.Nodes)
+	limit := len(t.Nodes) + most
+	for _, l := range listed {
+		if len(t.Nodes) < limit && !slices.ContainsFunc(t.Nodes, func(v view.Vertex) bool { return v.ID == l.ID }) {
+			t.Nodes = append(t.Nodes, view.Vertex{Node: l.Node, Standing: l.Standing})
+		}
+	}
+	return t
 }
 
 func figures(s control.Status) [][2]string {

@@ -82,10 +82,14 @@ func TestPageFollowsTheDaemon(t *testing.T) {
 	b.AwaitText("#verdict", "Healthy")
 	daemon.Stop()
 	b.AwaitText("#offline", "cannot reach racsd")
-	daemon.Change(func(s *controltest.State) { s.Status.Neighbors, s.Status.Usable = 0, 0 })
+	daemon.Change(func(s *controltest.State) {
+		s.Status.Neighbors, s.Status.Usable = 0, 0
+		s.Topology.Nodes, s.Topology.Links = s.Topology.Nodes[:1], nil
+	})
 	daemon.Listen(t)
 	b.AwaitText("#alerts", "No neighbour is heard")
 	b.AwaitText("#verdict", "Not healthy")
+	b.Await(`document.querySelectorAll(".node").length === 3`) // this node, and the two on its blacklist
 	b.Await(`document.getElementById("offline").hidden`)
 }
 
@@ -124,6 +128,7 @@ func TestMapOfAnySize(t *testing.T) {
 	for _, size := range []int{1, 2, 12, 100} {
 		state := controltest.Valley("")
 		state.Topology.Nodes, state.Topology.Links = state.Topology.Nodes[:1], nil
+		state.Blacklist = nil
 		for i := 1; i < size; i++ {
 			id := controltest.ID(fmt.Sprint(i))
 			state.Topology.Nodes = append(state.Topology.Nodes, view.Vertex{Node: view.Node{ID: id}, Standing: view.Good})

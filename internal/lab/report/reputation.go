@@ -54,6 +54,7 @@ func subjects(t *Trial, findings []Finding) (shown []subject, more int) {
 	order := slices.SortedFunc(maps.Keys(curves), func(a, b identity.ID) int {
 		return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(reach[b], reach[a]), a.Compare(b))
 	})
+	order = slices.DeleteFunc(order, func(id identity.ID) bool { return reach[id] == 0 && rank(id) == len(findings) })
 	for _, id := range order[:min(len(order), maxSubjects)] {
 		s := subject{Title: t.names.Label(id), Chart: newChart(t.Length, liveliest(curves[id])...)}
 		if i := rank(id); i < len(findings) {

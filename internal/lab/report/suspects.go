@@ -169,8 +169,8 @@ func (d *dossier) finding(names present.Names) Finding {
 		for link := range d.links {
 			others = append(others, slices.DeleteFunc(link[:], func(end identity.ID) bool { return end == d.node })...)
 		}
-		sentences = append(sentences, fmt.Sprintf("Packets from %s vanished or waited between this relay and %s.",
-			list(names, slices.Collect(maps.Keys(d.observers))), list(names, others)))
+		sentences = append(sentences, fmt.Sprintf("Packets vanished or waited between it and %s, as seen by %s.",
+			list(names, others), list(names, slices.Collect(maps.Keys(d.observers)))))
 		if len(d.links) > 1 {
 			sentences = append(sentences, fmt.Sprintf("It is the node that those %d links have in common.", len(d.links)))
 		} else {
