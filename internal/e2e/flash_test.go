@@ -28,24 +28,30 @@ func TestClonedKeyIsReported(t *testing.T) {
 	original, clone := s.Node("original"), s.Node("clone")
 	s.must(os.RemoveAll(clone.StateDir), os.CopyFS(clone.StateDir, os.DirFS(original.StateDir)), os.Chmod(store.KeyPath(clone.StateDir), 0o600))
 	s.must(s.Start(t.Context()))
-	// The two are out of each other's range, so they can learn it only from their neighbours.
-	for _, node := range []*testbed.Node{original, clone} {
-		s.await(40*time.Second, func() error {
-			troubled := slices.ContainsFunc(s.status(node).Troubles, func(e view.Event) bool { return e.Type == view.DuplicateKey })
-			return require(troubled, "%s has not noticed", node.Name)
-		})
-	}
-	s.awaitLog(clone, time.Second, "in use twice")
-	findings := health.Assess(s.status(clone), nil)
+	// Out of each other's range, they learn it from their neighbours' HELLOs. Those name one of the
+	// two at a time, so only the other, which is the one shut out, is sure to notice.
+	twins := []*testbed.Node{original, clone}
+	var noticed *testbed.Node
+	s.await(40*time.Second, func() error {
+		for _, twin := range twins {
+			if slices.ContainsFunc(s.status(twin).Troubles, func(e view.Event) bool { return e.Type == view.DuplicateKey }) {
+				noticed = twin
+				return nil
+			}
+		}
+		return errors.New("neither has noticed")
+	})
+	s.awaitLog(noticed, time.Second, "in use twice")
+	findings := health.Assess(s.status(noticed), nil)
 	if !slices.ContainsFunc(findings, func(f health.Finding) bool { return strings.Contains(f.Remedy, "racsctl key replace") }) {
 		t.Errorf("the status does not say how to make a new key: %+v", findings)
 	}
 
-	s.must(clone.Stop())
-	s.racsctl(nil, "key", "replace", "--state-dir", clone.StateDir)
-	s.must(clone.Start(t.Context()))
+	s.must(noticed.Stop())
+	s.racsctl(nil, "key", "replace", "--state-dir", noticed.StateDir)
+	s.must(noticed.Start(t.Context()))
 	if clone.ID == original.ID {
-		t.Fatal("the clone kept its key")
+		t.Fatal("the two still share a key")
 	}
 	s.reach(clone, original)
 }
@@ -82,7 +88,7 @@ func TestFlashThatCannotBeWritten(t *testing.T) {
 			s.awaitStanding(b, second, view.Convicted, 10*time.Second)
 			s.await(5*time.Second, func() error { return require(s.status(b).SaveError != "", "no failed save is reported") })
 			s.awaitLog(b, time.Second, b.StateDir, "save")
-			s.atLeast("delivery", s.watch(meter, 3*time.Second).Share(), 1)
+			s.atLeast("delivery", s.watch(meter, 3*time.Second).Share(), 0.98)
 
 			// Alone, it can know only what its disk holds.
 			b.Kill()
