@@ -190,7 +190,7 @@ func (d dice) handshake() proto.Handshake {
 }
 
 func (d dice) greeting() proto.Greeting {
-	return proto.Greeting{Boot: proto.Boot(d.u64()), Session: d.u16(), MTU: d.mtu()}
+	return proto.Greeting{Boot: proto.Boot(d.u64()), Session: d.u16(), MTU: d.mtu(), Count: d.u32()}
 }
 
 func (d dice) wayBack() proto.WayBack {

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"racsd/internal/node/env"
 	"racsd/internal/proto"
 )
 
@@ -130,6 +131,18 @@ func TestVectorsHoldEveryCodeAndForm(t *testing.T) {
 			if !seen[[2]byte{byte(code), form}] {
 				t.Errorf("no frame has code %d and form %d", code, form)
 			}
+		}
+	}
+}
+
+func TestManualExplainsEveryDropReason(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/protocol.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for reason := range new(env.Env).Drops() {
+		if !bytes.Contains(manual, []byte("\n| `"+reason+"` |")) {
+			t.Errorf("docs/protocol.md has no row for %s", reason)
 		}
 	}
 }

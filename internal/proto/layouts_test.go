@@ -109,6 +109,11 @@ func (l layout[T]) test(t *testing.T) {
 			l.canonical(t, append(slices.Clone(valid), 0))
 			for i, was := range valid {
 				l.canonical(t, valid[:i])
+				for _, width := range []int{6, 8, 32} { // optional fields of these sizes must not be zero
+					blanked := slices.Clone(valid)
+					clear(blanked[i:min(i+width, len(valid))])
+					l.canonical(t, blanked)
+				}
 				for _, valid[i] = range []byte{0, 1, 2, 0xff, was + 1, was} {
 					l.canonical(t, valid)
 				}

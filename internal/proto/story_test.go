@@ -77,8 +77,8 @@ func (s *story) shakeHands() {
 	const relaySession = 0x2222
 	id := s.network.ID()
 	context := slices.Concat([]byte("racs link"), id[:])
-	ours := greeting.write(s.scribe, "source's greeting", proto.Greeting{Boot: s.source.boot, Session: 0x1111, MTU: proto.MinFrame})
-	theirs := greeting.write(s.scribe, "relay's greeting", proto.Greeting{Boot: s.relay.boot, Session: relaySession, MTU: 1500})
+	ours := greeting.write(s.scribe, "source's greeting", proto.Greeting{Boot: s.source.boot, Session: 0x1111, MTU: proto.MinFrame, Count: 2})
+	theirs := greeting.write(s.scribe, "relay's greeting", proto.Greeting{Boot: s.relay.boot, Session: relaySession, MTU: 1500, Count: 6})
 	pending, first, err := s.source.Initiate(s.ephemeral("link initiator"), s.relay.Key(), context, ours)
 	s.must(err)
 	_, second, err := s.relay.Respond(s.ephemeral("link responder"), s.source.Key(), context, first, theirs)
@@ -201,7 +201,7 @@ func (s *story) usePath() {
 func (s *story) investigate() []byte {
 	held := []proto.HelloRef{{Boot: s.source.boot, Number: 22}, {Boot: s.source.boot, Number: 23}}
 	s.spread("flooded ENQUIRY", proto.CodeEnquiry, identity.KindEnquiry, s.destination, proto.Request{
-		Number: 2, Target: netip.IPv6Unspecified(), Effort: proto.Shuffled, HopLimit: 4, Avoid: []proto.Avoid{{To: s.source.id.Short(), Cost: 128}},
+		Number: 2, Target: netip.IPv6Unspecified(), Effort: proto.Shuffled, HopLimit: proto.EnquiryHops, Avoid: []proto.Avoid{{To: s.source.id.Short(), Cost: 128}},
 		Question: question.write(s.scribe, "question", proto.Question{Subject: s.source.id, Held: held[:1]}),
 	})
 	t := testimony.sign(s.scribe, "testimony", s.relay, identity.KindTestimony,
@@ -218,7 +218,7 @@ func (s *story) judge() {
 	convict := func(offence proto.Offence, exhibits ...[]byte) []byte {
 		return s.accuse(s.source, offence, proto.Charge{Accused: s.relay.Key(), Exhibits: exhibits}, offence, s.relay)
 	}
-	// These three are each just over the line, and the last is also shown just under it.
+	// The flood and the delay are just over the line, and the false allegation is just under it.
 	var requests [][]byte
 	for i, at := range []proto.Millis{50_000, 50_200, 50_400, 50_600, 50_800, 50_999} {
 		m := proto.Request{Stamp: s.relay.at(at), Number: uint32(i + 1), Attributes: s.relay.Attributes, Target: s.source.id.Address(), HopLimit: proto.MaxHops}
