@@ -28,7 +28,7 @@ var headlines = map[view.EventType]headline{
 	view.GatewayChanged:  {zapcore.InfoLevel, "the gateway changed"},
 	view.StandingChanged: {zapcore.WarnLevel, "a node's standing changed"},
 	view.NetworkMismatch: {zapcore.WarnLevel, "a node in range is set up differently"},
-	view.DuplicateKey:    {zapcore.WarnLevel, "a key is in use twice"},
+	view.DuplicateKey:    {zapcore.WarnLevel, "a key is in use twice; run 'racsctl key replace' on one of the two nodes"},
 	view.NotMember:       {zapcore.WarnLevel, "this node is not a member"},
 	view.SelfConvicted:   {zapcore.ErrorLevel, "this node's key is convicted"},
 }

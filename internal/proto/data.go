@@ -85,7 +85,7 @@ func DecodeProgress(b []byte) (Progress, error) {
 type Round struct {
 	Stamp
 	Path  PathID
-	Bytes uint64 // of IP packets, since the path was set up
+	Bytes uint64 // of IP packets and padding, since the path was set up
 }
 
 // Encode returns the body to sign.

@@ -216,7 +216,9 @@ func (w *Watch) Receipts(m env.Message, chain proto.Chain) (proto.Receipt, bool)
 	w.judgeDelay(r)
 	for _, signed := range chain {
 		if other, err := proto.DecodeReceipt(signed); err == nil && evidence.ShowsDelay(e.Network, other) {
-			w.auditor.hooks.Accuse(proto.Delay, proto.Charge{Accused: other.Signer, Exhibits: [][]byte{signed}})
+			if e.Verify(other.Signer, identity.KindReceipt, signed) {
+				w.auditor.hooks.Accuse(proto.Delay, proto.Charge{Accused: other.Signer, Exhibits: [][]byte{signed}})
+			}
 			break
 		}
 	}

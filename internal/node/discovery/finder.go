@@ -83,7 +83,9 @@ func (f *Finder) answer(fl *flood, s *sighting) {
 	f.graph.Describe(topology.Hop{Key: fl.Signer, ID: fl.origin}, fl.Attributes)
 	switch fl.code {
 	case proto.CodeRouteReply:
-		f.learnBack(fl, s)
+		if f.env.Check(fl.Effort == proto.FloodReply && f.asked(fl.origin.Address()), env.DropUnexpected) {
+			f.learnBack(fl, s)
+		}
 	case proto.CodeRouteRequest:
 		steps := append(slices.Clone(s.Steps), f.step(s))
 		f.attest(proto.Reply{Origin: fl.Signer, Boot: fl.Boot, Number: fl.Number, Steps: steps}, first.ID)
@@ -94,6 +96,15 @@ func (f *Finder) answer(fl *flood, s *sighting) {
 		}
 	default:
 	}
+}
+
+func (f *Finder) asked(target netip.Addr) bool {
+	for _, q := range f.questions.All() {
+		if q.target == target {
+			return true
+		}
+	}
+	return false
 }
 
 // learnBack turns a flooded reply, which every hop has signed, into a route to its origin.

@@ -119,7 +119,8 @@ func (d *Docket) Accuse(offence proto.Offence, charge proto.Charge) {
 
 // Collusion takes a collusion request, and reports its sender (§3.5).
 func (d *Docket) Collusion(m env.Message) {
-	if request, err := proto.DecodeCollusionRequest(m.Body); d.Env.Decoded(err) && d.afford(m) {
+	request, err := proto.DecodeCollusionRequest(m.Body)
+	if d.Env.Decoded(err) && d.afford(m) && d.Env.Verify(request.Signer, identity.KindCollusion, m.Body) {
 		d.Accuse(proto.Collusion, proto.Charge{Accused: request.Signer, Exhibits: [][]byte{m.Body}})
 	}
 }

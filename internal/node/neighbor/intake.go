@@ -26,14 +26,20 @@ func (a arrival) port() env.Port {
 	return a.from
 }
 
+// A source is where split messages come from. One sender's HELLO may overtake its long proof.
+type source struct {
+	env.Port
+	code proto.Code
+}
+
 // An Intake checks incoming frames and sorts them.
 type Intake struct {
 	*Layer
-	assemblies *lru.Map[env.Port, *proto.Assembly]
+	assemblies *lru.Map[source, *proto.Assembly]
 }
 
 func newIntake(l *Layer) *Intake {
-	return &Intake{l, lru.New[env.Port, *proto.Assembly](maxAssemblies)}
+	return &Intake{l, lru.New[source, *proto.Assembly](maxAssemblies)}
 }
 
 // Receive takes a frame from a link.
@@ -72,16 +78,17 @@ func (in *Intake) piece(a arrival, code proto.Code, body []byte) {
 	if !in.env.Decoded(err) {
 		return
 	}
-	assembly, ok := in.assemblies.Get(a.from)
+	from := source{a.from, code}
+	assembly, ok := in.assemblies.Get(from)
 	if !ok {
 		if !in.env.Check(piece.Index == 0, env.DropUnexpected) {
 			return
 		}
 		assembly = new(proto.Assembly)
-		in.assemblies.Put(a.from, assembly)
+		in.assemblies.Put(from, assembly)
 	}
 	if message, ok := assembly.Add(code, piece); in.env.Check(ok, env.DropUnexpected) && message != nil {
-		in.assemblies.Delete(a.from)
+		in.assemblies.Delete(from)
 		in.openMessage(a, code, message)
 	}
 }
@@ -150,6 +157,8 @@ func (in *Intake) sealedMessage(s *session, code proto.Code, body []byte) {
 		in.env.Drop(env.DropMalformed)
 	case code == proto.CodeData && data.Label() < proto.FirstLabel:
 		in.Prober.receive(s, data)
+	case code == proto.CodeSetup && form >= proto.FormConfirm && form <= proto.FormProbeAnswer && len(body) > 1:
+		in.env.Drop(env.DropMalformed)
 	case code == proto.CodeSetup && form == proto.FormConfirm:
 	case code == proto.CodeSetup && (form == proto.FormProbe || form == proto.FormProbeAnswer):
 		in.antenna.receive(s, form)

@@ -97,5 +97,6 @@ func (e *End) Open(dst []byte, seq uint32, sealed []byte) ([]byte, error) {
 // AckTag returns the tag that an END_ACK should bear.
 func (e *End) AckTag(m proto.Progress) uint64 {
 	var space [proto.ProgressSize]byte
-	return e.acks.Sum(m.Append(space[:0])[:proto.ProgressSize-8])
+	covered := m.Append(space[:0])[:proto.ProgressSize-proto.LongTagSize]
+	return binary.BigEndian.Uint64(e.acks.Append(covered, covered, proto.LongTagSize)[len(covered):])
 }
