@@ -17,7 +17,7 @@ import (
 func runSim(ctx context.Context, args []string) error {
 	flags := newFlags("sim [flags]", "Simulates one mesh in virtual time. The same flags always give the same result.")
 	choice := newScenarioFlags(flags)
-	scheme := choice.text("scheme", "`NAME`: "+strings.Join(sim.Schemes(), ", ")+" (default racs)")
+	scheme := flags.String("scheme", "", "`NAME`: "+strings.Join(sim.Schemes(), ", ")+" (default racs)")
 	malicious := flags.Int("malicious", 0, "how many nodes attack")
 	asJSON := flags.Bool("json", false, "print every figure, as JSON")
 	if err := parseFlags(flags, args, 0); err != nil {
@@ -54,16 +54,14 @@ type scenarioFlags struct {
 func newScenarioFlags(flags *flag.FlagSet) *scenarioFlags {
 	c := &scenarioFlags{flags: flags}
 	c.profile = flags.String("profile", scenario.Paper, "`NAME`: paper for the paper's Table V, or field for racsd's defaults on Wi-Fi")
-	c.file = c.text("scenario", "a TOML `FILE` that describes the mesh, in place of --profile")
-	c.strategies = c.text("strategies", "the `LIST` that attackers pick from (default "+strings.Join(sim.Strategies(), ",")+")")
+	c.file = flags.String("scenario", "", "a TOML `FILE` that describes the mesh, in place of --profile")
+	c.strategies = flags.String("strategies", "", "the `LIST` that attackers pick from (default "+strings.Join(sim.Strategies(), ",")+")")
 	flags.IntVar(&c.values.Nodes, "nodes", 0, "how many nodes there are (default 500 for paper, 100 for field)")
 	flags.DurationVar(&c.values.Duration.Duration, "duration", 0, "how long traffic flows (default 300s)")
 	flags.Uint64Var(&c.values.Seed, "seed", 0, "decides all that is random (default 1)")
 	flags.BoolVar(&c.values.RealKeys, "real-keys", false, "use Ed25519 and Noise in place of their cheap stand-ins")
 	return c
 }
-
-func (c *scenarioFlags) text(name, usage string) *string { return c.flags.String(name, "", usage) }
 
 func (c *scenarioFlags) given(name string) (found bool) {
 	c.flags.Visit(func(f *flag.Flag) { found = found || f.Name == name })

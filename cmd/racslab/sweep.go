@@ -22,7 +22,7 @@ func runSweep(ctx context.Context, args []string) error {
 		"If it is interrupted, the same command goes on where it stopped.")
 	choice := newScenarioFlags(flags)
 	schemes := flags.String("schemes", strings.Join(sim.Schemes(), ","), "the `LIST` of schemes")
-	points := choice.text("malicious", "the `LIST` of numbers of attackers (default 0 to 40% of the nodes, in five steps)")
+	points := flags.String("malicious", "", "the `LIST` of numbers of attackers (default 0 to 40% of the nodes, in five steps)")
 	seeds := flags.Int("seeds", 6, "runs for each point, counting from --seed")
 	workers := flags.Int("workers", runtime.GOMAXPROCS(0), "runs at a time")
 	out := flags.String("out", "sweep", "the `FOLDER` for the results")

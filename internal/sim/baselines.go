@@ -29,8 +29,8 @@ func newScheme(s scenario.Scenario) scheme {
 	return newBaselines(s, bestSettings(s))
 }
 
-// bestSettings gives a baseline racsd's link layer, and the values that served it best in the
-// search that BenchmarkTuning repeats.
+// bestSettings gives a baseline racsd's link layer, and values of its own from the search in
+// BenchmarkTuning.
 func bestSettings(s scenario.Scenario) baseline.Settings {
 	network, tuning := s.Protocol()
 	settings := tuned[s.Profile][s.Scheme]

@@ -1,9 +1,11 @@
 package sweep
 
 import (
+	"bytes"
 	"fmt"
 	"image/color"
 	"math"
+	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -13,6 +15,7 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
 
 	"racsd/internal/sim"
 )
@@ -94,7 +97,18 @@ func (f figure) save(dir string, points []point) error {
 	}
 	p.X.Max += 0.3 * span // room for the legend
 	p.Y.Min, p.Y.Max = 0, max(p.Y.Max, 0.01)
-	return p.Save(19*vg.Centimeter, 11*vg.Centimeter, filepath.Join(dir, f.file+".png"))
+	return writePNG(p, filepath.Join(dir, f.file+".png"))
+}
+
+func writePNG(p *plot.Plot, path string) error {
+	const margin = 4 * vg.Millimeter
+	image := vgimg.NewWith(vgimg.UseWH(20*vg.Centimeter, 12*vg.Centimeter), vgimg.UseDPI(120))
+	p.Draw(draw.Crop(draw.New(image), margin, -margin, margin, -margin))
+	var encoded bytes.Buffer
+	if _, err := (vgimg.PngCanvas{Canvas: image}).WriteTo(&encoded); err != nil {
+		return err
+	}
+	return os.WriteFile(path, encoded.Bytes(), 0o644)
 }
 
 func (f figure) frame(points []point) *plot.Plot {
