@@ -186,7 +186,7 @@ func (d *demo) explain(ctx context.Context) error {
 
 // chart draws the flow second by second as it happens, and reports on the whole stretch.
 func (d *demo) chart(ctx context.Context, length int) (traffic.Delivery, error) {
-	const cells = packetRate / 2
+	const cell = 2 * time.Second / packetRate // two packets to a character
 	fmt.Fprintln(d.w)
 	begin := time.Now()
 	for second := range length {
@@ -196,8 +196,8 @@ func (d *demo) chart(ctx context.Context, length int) (traffic.Delivery, error) 
 			return delivery, err
 		}
 		var bar strings.Builder
-		for cell := range time.Duration(cells) {
-			bar.WriteString(d.mark(d.meter.Between(start.Add(cell*time.Second/cells), start.Add((cell+1)*time.Second/cells))))
+		for at := start; at.Sub(start) < time.Second; at = at.Add(cell) {
+			bar.WriteString(d.mark(d.meter.Between(at, at.Add(cell))))
 		}
 		route := "looking for a route"
 		if path, err := d.mesh.Path(ctx, d.farm, d.school); err == nil {
