@@ -17,9 +17,9 @@ func TestDetectionFigures(t *testing.T) {
 	members[4].strategy, members[5].strategy, members[6].strategy = "drop", "drop", "idle"
 	v := newVerdicts(members, func(id identity.ID) (int, bool) { return int(id[0]), true })
 	g := &graph{hearers: [][]int32{4: {0, 1}, 5: {2}, 6: {3}}}
-	judge := func(second time.Duration, judge int, subject byte, standing view.Standing) {
-		v.note(second*time.Second, judge, view.Event{Type: view.StandingChanged, Node: identity.ID{subject}, Standing: standing})
-		v.review(second*time.Second, g)
+	judge := func(second float64, judge int, subject byte, standing view.Standing) {
+		v.note(seconds(second), judge, view.Event{Type: view.StandingChanged, Node: identity.ID{subject}, Standing: standing})
+		v.review(seconds(second), g)
 	}
 	v.engage(10*time.Second, 4)
 	v.engage(10*time.Second, 5)

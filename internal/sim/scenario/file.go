@@ -44,6 +44,9 @@ func Parse(data []byte) (Scenario, error) {
 	if err != nil || bytes.IndexByte(text, 0) >= 0 {
 		return Scenario{}, errors.New("this is not text that can be read; save the file as UTF-8")
 	}
+	if len(bytes.TrimSpace(text)) == 0 {
+		return Scenario{}, errors.New("the file is empty")
+	}
 	first := Scenario{Profile: Field}
 	if err := decode(text, &first); err != nil {
 		return Scenario{}, err

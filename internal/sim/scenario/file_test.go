@@ -41,6 +41,7 @@ func TestAFileChangesOnlyWhatItNames(t *testing.T) {
 func TestMistakesAreNamed(t *testing.T) {
 	for text, want := range map[string]string{
 		"\n[radio]\nrange = 3":                          `line 3: there is no key "radio.range"`,
+		"\n":                                            "empty",
 		"duration = 300":                                "unit",
 		"\nduration = \"5 minutes\"":                    "unit",
 		"nodes = \"many\"":                              "line 1",
