@@ -44,7 +44,7 @@ const ms = time.Millisecond
 
 var tuned = map[string]map[string]baseline.Settings{
 	scenario.Field: {
-		None:      {Jitter: 5 * ms, Damping: 8, Replies: 6, RouteLife: 20000 * ms, Patience: 250 * ms},
+		None:      {Jitter: 10 * ms, Damping: 8, Replies: 6, RouteLife: 20000 * ms, Patience: 500 * ms},
 		Confidant: {Jitter: 10 * ms, Damping: 4, Replies: 6, RouteLife: 10000 * ms, Patience: 125 * ms, Tolerance: 3},
 		ARCS:      {Jitter: 10 * ms, Damping: 8, Replies: 3, RouteLife: 10000 * ms, Patience: 125 * ms, Tolerance: 3},
 		Castor:    {Thrift: 4, Timeout: 100 * ms},

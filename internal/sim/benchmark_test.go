@@ -2,6 +2,7 @@ package sim
 
 import (
 	"runtime"
+	"runtime/debug"
 	"testing"
 	"time"
 
@@ -13,6 +14,7 @@ func BenchmarkTableV(b *testing.B) { benchmarkPaper(b, 500, 100, time.Hour) }
 func Benchmark5000Nodes(b *testing.B) { benchmarkPaper(b, 5000, 500, 10*time.Second) }
 
 func benchmarkPaper(b *testing.B, nodes, malicious int, duration time.Duration) {
+	defer debug.SetMemoryLimit(debug.SetMemoryLimit(7 << 30)) // or the collector lets the heap double
 	s := profile(scenario.Paper, RACS)
 	s.Nodes, s.Malicious, s.Duration.Duration = nodes, malicious, duration
 	var result Result
