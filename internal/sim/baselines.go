@@ -45,9 +45,9 @@ const ms = time.Millisecond
 var tuned = map[string]map[string]baseline.Settings{
 	scenario.Field: {
 		None:      {Jitter: 10 * ms, Damping: 8, Replies: 6, RouteLife: 20000 * ms, Patience: 500 * ms},
-		Confidant: {Jitter: 10 * ms, Damping: 4, Replies: 6, RouteLife: 10000 * ms, Patience: 125 * ms, Tolerance: 3},
-		ARCS:      {Jitter: 10 * ms, Damping: 8, Replies: 3, RouteLife: 10000 * ms, Patience: 125 * ms, Tolerance: 3},
-		Castor:    {Thrift: 4, Timeout: 100 * ms},
+		Confidant: {Jitter: 10 * ms, Damping: 4, Replies: 3, RouteLife: 10000 * ms, Patience: 125 * ms, Tolerance: 3},
+		ARCS:      {Jitter: 10 * ms, Damping: 16, Replies: 3, RouteLife: 10000 * ms, Patience: 125 * ms, Tolerance: 3},
+		Castor:    {Thrift: 4, Timeout: 50 * ms},
 	},
 	scenario.Paper: {
 		None:      {Jitter: 80 * ms, Damping: 4, Replies: 3, RouteLife: 20000 * ms, Patience: 500 * ms},
