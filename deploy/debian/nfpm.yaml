@@ -32,6 +32,8 @@ contents:
   - {dst: /etc/racsd, type: dir}
   - {src: deploy/racsd.toml, dst: /usr/share/racsd/racsd.toml}
   - {src: deploy/debian/gateway.nft, dst: /usr/share/racsd/gateway.nft}
+  - {src: deploy/wireshark/racs.lua, dst: /usr/share/racsd/wireshark/racs.lua}
+  - {src: deploy/wireshark/racs_fields.lua, dst: /usr/share/racsd/wireshark/racs_fields.lua}
   - {src: "${STAGE}/*.8.gz", dst: /usr/share/man/man8/, expand: true}
   - {src: "${STAGE}/*.5.gz", dst: /usr/share/man/man5/, expand: true}
   - {src: deploy/completion/racsctl.bash, dst: /usr/share/bash-completion/completions/racsctl}
