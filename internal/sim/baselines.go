@@ -51,9 +51,9 @@ var tuned = map[string]map[string]baseline.Settings{
 	},
 	scenario.Paper: {
 		None:      {Jitter: 80 * ms, Damping: 4, Replies: 3, RouteLife: 20000 * ms, Patience: 500 * ms},
-		Confidant: {Jitter: 80 * ms, Damping: 4, Replies: 3, RouteLife: 20000 * ms, Patience: 250 * ms, Tolerance: 0.75},
-		ARCS:      {Jitter: 40 * ms, Damping: 8, Replies: 3, RouteLife: 10000 * ms, Patience: 1000 * ms, Tolerance: 1.5},
-		Castor:    {Thrift: 4, Timeout: 500 * ms},
+		Confidant: {Jitter: 80 * ms, Damping: 8, Replies: 3, RouteLife: 10000 * ms, Patience: 250 * ms, Tolerance: 0.75},
+		ARCS:      {Jitter: 20 * ms, Damping: 8, Replies: 3, RouteLife: 10000 * ms, Patience: 125 * ms, Tolerance: 1.5},
+		Castor:    {Thrift: 4, Timeout: 1000 * ms},
 	},
 }
 
