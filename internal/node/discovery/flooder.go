@@ -138,17 +138,30 @@ func (f *Flooder) Receive(m env.Message) {
 	if !f.env.Decoded(err) {
 		return
 	}
+	// The two ends are exempt: one that moves fast may have no link old enough to be known.
+	if f.thrifty(fl) && len(heard.Steps) > 0 && fl.Target != f.env.ID.Address() {
+		if n := f.links.Table.At(m.From); n == nil || !n.TwoWay() || !n.Usable() {
+			fl.copies++
+			return
+		}
+	}
 	s := f.weigh(fl, heard, m.From)
 	switch {
 	case s == nil:
 	case fl.Target == f.env.ID.Address():
-		if fl.worthAnswering(s) && f.authentic(m, fl, s) {
+		if (len(fl.passed) < 2 || !f.links.Table.Crowded()) && fl.worthAnswering(s) && f.authentic(m, fl, s) {
 			fl.passed = append(fl.passed, s)
 			f.arrived(fl, s)
 		}
 	default:
 		f.consider(m, fl, s)
 	}
+}
+
+// thrifty reports whether there are so many neighbours that one copy of a flood, over a link known
+// to work both ways, is all that we need.
+func (f *Flooder) thrifty(fl *flood) bool {
+	return f.links.Table.Crowded() && fl.Effort < proto.FloodReply
 }
 
 // admit checks a request that is new to us.
@@ -282,7 +295,7 @@ func (s *sighting) passes(key identity.Key) bool {
 // consider keeps a copy if it is the best so far. Once a flood is passed on, another broadcast
 // needs a copy that the origin would much prefer or, in the last resort, a novel one.
 func (f *Flooder) consider(m env.Message, fl *flood, s *sighting) {
-	if fl.best == nil || s.penalty <= fl.best.penalty {
+	if fl.best == nil || s.penalty <= fl.best.penalty || f.links.Table.Crowded() {
 		fl.copies++
 	}
 	if fl.best != nil && s.score > fl.best.score-0.25 {
@@ -317,7 +330,7 @@ func (f *Flooder) pass(fl *flood) {
 	s, damped := fl.best, f.damped(fl)
 	fl.best, fl.copies, fl.passed = nil, 0, append(fl.passed, s)
 	clean := s.penalty-fl.avoided(identity.ID{}, f.env.ID) < 2
-	fl.done = len(s.Steps) == 0 || (clean && !fl.persistent()) || len(fl.passed) == maxPasses
+	fl.done = len(s.Steps) == 0 || (clean && !fl.persistent()) || len(fl.passed) == maxPasses || f.thrifty(fl)
 	if fl.code == proto.CodeEnquiry {
 		fl.done = true
 		f.links.Table.Meet(s.sender, s.from)
@@ -344,12 +357,14 @@ func (fl *flood) persistent() bool { return fl.Effort == proto.FloodReply && !fl
 
 // damped reports whether enough neighbours have passed the flood on, or the air is too busy for it.
 func (f *Flooder) damped(fl *flood) bool {
-	if fl.heavy && f.links.Radio.Backlog() > 0 {
+	if backlog := f.links.Radio.Backlog(); (fl.heavy && backlog > 0) || (f.links.Table.Crowded() && backlog > 1) {
 		return true
 	}
 	enough := 3 + 2*int(fl.Effort)
 	if fl.heavy {
 		enough = 3
+	} else if f.links.Table.Crowded() {
+		enough = 3 + min(int(fl.Effort), 1)
 	} else if fl.Effort >= proto.Careful {
 		return false
 	}

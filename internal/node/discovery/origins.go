@@ -19,6 +19,8 @@ import (
 const (
 	maxOrigins = 512
 	maxShares  = 1024
+	// muteLife is how long an origin gets nothing passed on after it has far exceeded η.
+	muteLife = 10 * time.Second
 )
 
 var (
@@ -53,6 +55,10 @@ type origin struct {
 	newest        proto.Millis
 	recent        []stamped // route requests, by time
 	total, modest env.Limiter
+
+	highest uint32 // of its numbers
+	lawful  env.Limiter
+	muted   env.Moment
 }
 
 // origins limits what each node may flood, and catches those whose own stamps exceed η (§3.4).
@@ -95,7 +101,15 @@ func (o *origins) admit(code proto.Code, r proto.Request, signed []byte, from en
 	}
 	// Arrival times catch the flooder that lies in its stamps.
 	every := time.Second / time.Duration(limit)
-	ok = o.shares.Afford(share{key, from}, env.Rate{Every: every, Burst: 2 * limit}) &&
+	if r.Number > known.highest {
+		known.highest = r.Number
+		// The burst is more than anyone could hoard of an honest node's requests within floodLife.
+		if !o.env.Allow(&known.lawful, env.Rate{Every: every * 2 / 3, Burst: 6 * limit}) {
+			o.env.Mark(&known.muted)
+		}
+	}
+	ok = o.env.Check(o.env.Age(known.muted) > muteLife, env.DropBudget) &&
+		o.shares.Afford(share{key, from}, env.Rate{Every: every, Burst: 2 * limit}) &&
 		o.env.Check(known.numbers.ValidateCounter(uint64(r.Number), math.MaxUint64), env.DropReplay) &&
 		o.env.Afford(&known.total, env.Rate{Every: every * 2 / 3, Burst: 4 * limit})
 	return ok, ok && !o.env.Allow(&known.modest, modestRate)

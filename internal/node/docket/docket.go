@@ -22,6 +22,8 @@ import (
 
 const (
 	maxPardons = 256
+	// enoughCopies from its neighbours let a node with many keep a document to itself.
+	enoughCopies = 3
 	// exhibitCost is about how many bytes of an allegation hold one signature.
 	exhibitCost = 256
 )
@@ -29,6 +31,7 @@ const (
 var (
 	// Throwaway keys can convict themselves without end, so each neighbour may bring only so many.
 	allegationRate = env.Rate{Every: 250 * time.Millisecond, Burst: 64}
+	accuserRate    = env.Rate{Every: 30 * time.Second, Burst: 2}
 	// They can also pose as neighbours, so those get only so many immediate writes to flash.
 	urgentSaveRate = env.Rate{Every: 20 * time.Minute, Burst: 16}
 )
@@ -59,18 +62,20 @@ type Docket struct {
 	Parts
 	Sync *Sync
 
-	proofs  proofs
-	pardons *lru.Map[identity.ID, struct{}]
-	seen    *lru.Map[[sha256.Size]byte, struct{}]
-	budgets *env.Limiters[sender]
-	saves   env.Limiter
+	proofs   proofs
+	pardons  *lru.Map[identity.ID, struct{}]
+	seen     *lru.Map[[sha256.Size]byte, int] // how many copies were heard
+	accusers *env.Limiters[identity.ID]
+	budgets  *env.Limiters[sender]
+	saves    env.Limiter
 }
 
 // New returns an empty docket.
 func New(parts Parts) *Docket {
 	d := &Docket{
 		Parts: parts, proofs: newProofs(), pardons: lru.New[identity.ID, struct{}](maxPardons),
-		seen: lru.New[[sha256.Size]byte, struct{}](maxProofs), budgets: env.NewLimiters[sender](parts.Env, 2*proto.MaxHeard),
+		accusers: env.NewLimiters[identity.ID](parts.Env, proto.MaxHeard),
+		seen:     lru.New[[sha256.Size]byte, int](maxProofs), budgets: env.NewLimiters[sender](parts.Env, 2*proto.MaxHeard),
 	}
 	d.Sync = newSync(d)
 	return d
@@ -111,7 +116,7 @@ func (d *Docket) Accuse(offence proto.Offence, charge proto.Charge) {
 		return
 	}
 	if signed, verdict, ok := d.Signer.Allegation(offence, charge); ok {
-		d.seen.Put(sha256.Sum256(signed), struct{}{})
+		d.seen.Put(sha256.Sum256(signed), 0)
 		d.act(verdict, signed)
 		d.spread(proto.FormAllegation, signed)
 	}
@@ -155,7 +160,11 @@ func (d *Docket) Receive(m env.Message) {
 // allegation reports whether the allegation was news.
 func (d *Docket) allegation(m env.Message, signed []byte) bool {
 	hash := sha256.Sum256(signed)
-	if (m.Peer.IsZero() && d.seen.Has(hash)) || !d.afford(m) {
+	if copies, seen := d.seen.Get(hash); seen && m.Peer.IsZero() {
+		d.seen.Put(hash, copies+1)
+		return false
+	}
+	if !d.afford(m) {
 		return false
 	}
 	verdict, err := evidence.Judge(d.Env.Network, d.Env.Keys, signed)
@@ -166,12 +175,18 @@ func (d *Docket) allegation(m env.Message, signed []byte) bool {
 	if !d.Env.Check(err == nil, env.DropForged) {
 		return false
 	}
-	d.seen.Put(hash, struct{}{})
+	d.seen.Put(hash, 1)
 	// A proof stands whoever brings it. A mere call for trials needs an accuser in good standing.
 	if !verdict.Convicts() && !d.Env.Check(d.Admit(verdict.Accuser.ID()), env.DropBarred) {
 		return false
 	}
-	return !d.proofs.byCulprit.Has(verdict.Culprit.ID()) && d.act(verdict, bytes.Clone(signed))
+	return !d.proofs.byCulprit.Has(verdict.Culprit.ID()) && d.act(verdict, bytes.Clone(signed)) &&
+		(!m.Peer.IsZero() || d.worthFlooding(verdict))
+}
+
+// worthFlooding keeps one accuser from filling a crowded channel. Its proofs can still be fetched.
+func (d *Docket) worthFlooding(verdict evidence.Verdict) bool {
+	return d.Links.Table.Sparse() || d.accusers.Afford(verdict.Accuser.ID(), accuserRate)
 }
 
 // act reports whether the allegation should travel on.
@@ -226,6 +241,7 @@ func (d *Docket) convict(verdict evidence.Verdict, p env.Proof) bool {
 func (d *Docket) enforce(id identity.ID) {
 	d.Env.Changed(env.SaveLater)
 	d.Sync.stale = true
+	d.Env.Mark(&d.Sync.changed)
 	entry, _ := d.Directory.Certificate(id)
 	if id != d.Env.ID {
 		d.Ledger.SetConvicted(id, entry.Revoked || (d.proofs.byCulprit.Has(id) && !d.pardons.Has(id)))
@@ -236,6 +252,15 @@ func (d *Docket) enforce(id identity.ID) {
 func (d *Docket) spread(form proto.DocumentForm, signed []byte) {
 	body := proto.WithForm(form, signed)
 	send := func() { d.Post.Broadcast(proto.CodeAllegation, body) }
+	if !d.Links.Table.Sparse() {
+		hash := sha256.Sum256(signed)
+		d.Env.After(d.Env.Jitter(100*d.Env.Tuning.ProcessTime), func() {
+			if copies, _ := d.seen.Get(hash); copies < enoughCopies {
+				send()
+			}
+		})
+		return
+	}
 	d.Env.After(d.Env.Jitter(10*d.Env.Tuning.ProcessTime), send)
 	if d.Links.Table.Len() <= 4 {
 		d.Env.After(200*time.Millisecond+d.Env.Jitter(200*time.Millisecond), send)

@@ -37,16 +37,19 @@ type exchange struct {
 // Sync fetches the documents that a node missed while it was away. Every HELLO carries a digest of
 // its sender's; a neighbour whose digest differs is sent our list, and answers with the rest.
 type Sync struct {
-	docket    *Docket
-	env       *env.Env
-	exchanges *lru.Map[identity.ID, *exchange]
-	asks      env.Limiter
-	stale     bool
-	digest    uint32
+	docket         *Docket
+	env            *env.Env
+	exchanges      *lru.Map[identity.ID, *exchange]
+	asks           env.Limiter
+	changed, asked env.Moment
+	stale          bool
+	digest         uint32
 }
 
 func newSync(d *Docket) *Sync {
-	return &Sync{docket: d, env: d.Env, exchanges: lru.New[identity.ID, *exchange](proto.MaxHeard)}
+	s := &Sync{docket: d, env: d.Env, exchanges: lru.New[identity.ID, *exchange](proto.MaxHeard)}
+	s.env.Mark(&s.asked)
+	return s
 }
 
 type document struct {
@@ -97,10 +100,13 @@ func (s *Sync) Heard(n *neighbor.Neighbor) {
 	if n.Digest == 0 || n.Digest == s.Digest() || !n.TwoWay() || !n.Usable() {
 		return
 	}
+	if !s.docket.Links.Table.Sparse() && s.env.Age(s.changed) < n.HelloInterval && s.env.Age(s.asked) < time.Minute {
+		return // a flood is passing, and will most likely settle the difference
+	}
 	x := s.exchange(n.ID)
 	// Two full stores may never agree, so fruitless requests are spaced ever wider.
 	repeat := (x.ours == s.Digest() && x.theirs == n.Digest) || !s.docket.proofs.fits(proto.MaxMessage)
-	if (repeat && s.env.Age(x.asked) < x.pause) || !s.env.Allow(&s.asks, askRate) {
+	if (repeat && s.env.Age(x.asked) < x.pause) || !s.env.Allow(&s.asks, s.askRate()) {
 		return
 	}
 	if x.pause *= 2; !repeat {
@@ -108,11 +114,21 @@ func (s *Sync) Heard(n *neighbor.Neighbor) {
 	}
 	x.ours, x.theirs, x.pause = s.Digest(), n.Digest, min(max(x.pause, askAgain), longestPause)
 	s.env.Mark(&x.asked)
+	s.asked = x.asked
 	var missed proto.Missed
 	for fingerprint := range s.documents() {
 		missed.Held = append(missed.Held, fingerprint)
 	}
 	s.docket.Post.Unicast(n.ID, proto.CodeEnquiry, missed.Encode())
+}
+
+// askRate is low where neighbours are many. Their digests all differ while a document is on its
+// way, and each request may cost a handshake.
+func (s *Sync) askRate() env.Rate {
+	if s.docket.Links.Table.Sparse() {
+		return askRate
+	}
+	return env.Rate{Every: 6 * s.env.Attributes.HelloInterval, Burst: 1}
 }
 
 // fetched follows up a document that a neighbour sent us: it may have more, and ours may lack it.
@@ -128,7 +144,9 @@ func (s *Sync) fetched(from identity.ID) {
 			s.Heard(n)
 		}
 	})
-	s.docket.Links.Beacon.Soon()
+	if s.docket.Links.Table.Sparse() {
+		s.docket.Links.Beacon.Soon()
+	}
 }
 
 // Answer sends a neighbour what its list lacks.

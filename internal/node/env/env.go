@@ -91,6 +91,9 @@ func (e *Env) HopWait() time.Duration {
 	return min(max(e.Network.AckWait, 250*time.Millisecond), 400*time.Millisecond)
 }
 
+// Contention is how long an answer may wait for a shared channel. τ′ says how slow that is.
+func (e *Env) Contention() time.Duration { return e.Network.AckWait / 100 }
+
 // Emit reports an event to the driver.
 func (e *Env) Emit(event view.Event) {
 	if e.Check(len(e.events) < maxEvents, DropEvent) {

@@ -49,6 +49,7 @@ func (m *monitor) init(p *path) {
 // wait follows the round trip, up to the share of Γ that is its due.
 func (m *monitor) wait() time.Duration {
 	wait := m.rtt.Bound(min(m.setUp, leastWait)) + proto.ProgressGap
+	wait = max(wait, time.Duration(len(m.path.route))*m.path.env.Contention())
 	return max(leastWait, min(wait, m.path.watch.Gamma/maxStalls+m.path.env.HoldLimit()))
 }
 

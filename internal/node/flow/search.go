@@ -57,6 +57,7 @@ type search struct {
 	reported env.Moment // the destination was last reported unreachable
 
 	requests    int // since the flow last worked
+	fruitless   int // since a path was last set up
 	nextRequest time.Duration
 
 	// hold doubles with each complaint in a row, so that overload cannot make routes flap.
@@ -123,12 +124,20 @@ func (s *search) request(shun []topology.Route) {
 		s.timer.Within(wait)
 		return
 	}
-	rung := s.requests
+	rung, crowded := s.requests, f.Links.Table.Crowded()
+	if crowded {
+		rung = s.fruitless
+	}
 	if rung >= len(ladder) {
 		rung = steadyFrom + (rung-steadyFrom)%(len(ladder)-steadyFrom)
 	}
+	if crowded && ladder[rung] >= proto.Careful && s.fruitless < len(ladder)-1 {
+		rung -= 2 // one such flood holds a crowded channel for as long as ten quick ones
+	}
 	limit := proto.MaxAvoid
-	if ladder[rung] == proto.Quick {
+	if ladder[rung] == proto.Quick && crowded {
+		shun, limit = nil, 4
+	} else if ladder[rung] == proto.Quick {
 		limit /= 2
 	}
 	if wait := f.Finder.Request(f.to, ladder[rung], f.Graph.Avoid(f.to, shun, limit)); wait > 0 {
@@ -139,7 +148,11 @@ func (s *search) request(shun []topology.Route) {
 	if s.requests > 60 {
 		pause *= 2
 	}
+	if crowded { // each hop collects copies for longer
+		pause = max(pause, 300*f.Env.Tuning.ProcessTime)
+	}
 	s.requests++
+	s.fruitless++
 	s.nextRequest = f.Env.Now + pause
 }
 
@@ -158,6 +171,10 @@ func (s *search) shunned() []topology.Route {
 // attempt beside one that is slow to answer.
 func (s *search) offer(hedge bool) (topology.Choice, bool) {
 	f := s.flow
+	young := func(p *path) bool { return f.Env.Since(p.began) < 2*f.Env.HopWait() }
+	if f.Links.Table.Crowded() && slices.ContainsFunc(s.attempts, young) {
+		return topology.Choice{}, false
+	}
 	shun := s.shunned()
 	if hedge {
 		for _, p := range s.attempts {
@@ -202,6 +219,7 @@ func (s *search) attempt(choice topology.Choice) bool {
 func (s *search) opened(p *path) {
 	f := s.flow
 	s.attempts = slices.DeleteFunc(s.attempts, func(other *path) bool { return other == p })
+	s.fruitless = 0
 	switch {
 	case f.active == nil || (s.worn(f.active) && slices.Equal(p.route, f.active.route)) || s.improves(p.route):
 		s.timer.Stop()

@@ -112,7 +112,7 @@ func (s *sender) transmit(f *flight) *env.Buffer {
 
 // timeout adapts to the round trip and doubles with each try, up to τ′.
 func (s *sender) timeout(tries int) time.Duration {
-	return min((s.rtt.Bound(assumedRTT)+ackDelay+slack)<<(tries-1), s.env.Network.AckWait)
+	return min((s.rtt.Bound(assumedRTT)+ackDelay+slack+s.env.Contention())<<(tries-1), s.env.Network.AckWait)
 }
 
 func (s *sender) acknowledge(ack proto.HopAck) {

@@ -115,7 +115,9 @@ func (c *Court) consider(n *neighbor.Neighbor) {
 	}
 	t := &trial{watchStart: startWatching(c.Env, n), accused: n, charge: held, ours: c.Links.Beacon.Number()}
 	t.timer.Init(&c.Env.Clock, func() { c.tick(t) })
-	t.timer.Set(0)
+	if t.timer.Set(0); c.Links.Table.Crowded() {
+		t.timer.Set(c.Env.Jitter(n.HelloInterval)) // all its neighbours have just heard the same charge
+	}
 	c.trials[n.ID] = t
 }
 
@@ -136,7 +138,9 @@ func (c *Court) tick(t *trial) {
 		}
 		c.Links.Prober.Probe(n, proto.Way(t.ticks%2), t.ticks%4 >= 2)
 		t.ticks++
-		t.timer.Set(trialGap)
+		if t.timer.Set(trialGap); c.Links.Table.Crowded() {
+			t.timer.Set(max(trialGap, length/(trialProbes+trialProbes/2)))
+		}
 	case t.crossed < hellos || c.Env.Age(t.latest) > n.HelloInterval*5/4 || !t.ignored(c.Env, n, trialProbes):
 		c.end(t, "void", "the link did not work well enough to judge")
 	default:

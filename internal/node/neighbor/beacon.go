@@ -231,7 +231,7 @@ func (b *Beacon) judgeLink(n *Neighbor, m *proto.Hello) {
 		}
 		b.answer(n)
 	}
-	if n.current == nil && b.Table.Sparse() && (n.twoWay || n.way == proto.Witnessed) && !n.Silent() {
+	if n.current == nil && b.Table.Sparse() && (n.twoWay || (n.way == proto.Witnessed && n.dueForSearch())) && !n.Silent() {
 		b.handshakes.start(n)
 	}
 }
@@ -242,7 +242,7 @@ func (b *Beacon) answer(n *Neighbor) {
 	if !b.Table.Sparse() && (n.current == nil || n.way != proto.Witnessed) {
 		budget, rate = &b.denseAnswers, env.Rate{Every: 4 * b.env.Attributes.HelloInterval, Burst: 1}
 	}
-	if !b.env.Allow(budget, rate) {
+	if (n.way == proto.Witnessed && !n.dueForSearch()) || !b.env.Allow(budget, rate) {
 		return
 	}
 	m := b.describe()

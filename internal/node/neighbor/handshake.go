@@ -100,7 +100,7 @@ func (h *handshaker) retry(n *Neighbor) {
 		hs.message.Way, n.wayBack = proto.Witnessed, nil
 	}
 	h.Radio.sendFrame(n, hs.message.Way, h.frame(hs.message))
-	hs.timer.Set(retryGaps[hs.tries])
+	hs.timer.Set(retryGaps[hs.tries] + h.env.Contention())
 	hs.tries++
 }
 

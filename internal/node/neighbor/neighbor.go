@@ -113,6 +113,10 @@ func (n *Neighbor) Cost() float64 {
 	return cost
 }
 
+// dueForSearch spaces ever wider our unasked tries at a neighbour that does not hear us: each may
+// flood the mesh for a witness.
+func (n *Neighbor) dueForSearch() bool { return n.unlisted&(n.unlisted-1) == 0 }
+
 // qualities returns the share of HELLOs that get through in each direction; 1 while unknown.
 func (n *Neighbor) qualities() (in, out float64) {
 	return proto.Share(n.Hellos.recent), proto.Share(n.hearsUs)

@@ -175,3 +175,6 @@ func (t *Table) Remove(n *Neighbor, why string) {
 	}
 	t.layer.hooks.Failed(n)
 }
+
+// Crowded reports whether there are so many neighbours that a generous flood would fill the air.
+func (t *Table) Crowded() bool { return t.Len() > 2*sparseLimit }
