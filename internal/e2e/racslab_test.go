@@ -35,8 +35,8 @@ func racslab(t *testing.T, args ...string) *exec.Cmd {
 	return command
 }
 
+// The demo runs by itself, as it does for a user.
 func TestDemo(t *testing.T) {
-	t.Parallel()
 	output, err := racslab(t, "demo").CombinedOutput()
 	if err != nil {
 		t.Fatalf("%v\n%s", err, output)
