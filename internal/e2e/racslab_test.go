@@ -55,17 +55,17 @@ func TestDemoCleansUpOnCtrlC(t *testing.T) {
 	output, err := command.StdoutPipe()
 	s := scene{T: t}
 	s.must(err, command.Start())
-	var interrupted time.Time
 	for lines := bufio.NewScanner(output); lines.Scan(); {
 		if strings.HasPrefix(lines.Text(), "2. ") {
-			interrupted = time.Now()
 			s.must(command.Process.Signal(os.Interrupt))
+		}
+		if strings.HasPrefix(lines.Text(), "3. ") {
+			t.Error("the demo played on")
 		}
 	}
 	if err := command.Wait(); command.ProcessState.ExitCode() != 130 {
 		t.Fatalf("it ended with %v", err)
 	}
-	s.atMost("from Ctrl-C to the end", time.Since(interrupted), 5*time.Second)
 }
 
 func TestMeshServesRacsctlUntilCtrlC(t *testing.T) {

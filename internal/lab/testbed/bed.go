@@ -13,6 +13,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"sync"
 	"syscall"
 )
 
@@ -45,9 +46,11 @@ func (b *Bed) Close() error {
 	for _, closer := range slices.Backward(b.closers) {
 		closer.Close()
 	}
+	var closing sync.WaitGroup // each exit waits on the kernel, so they wait together
 	for _, host := range b.hosts {
-		host.close()
+		closing.Go(host.close)
 	}
+	closing.Wait()
 	b.hosts, b.closers = nil, nil
 	return b.scratch.Close()
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
@@ -26,21 +25,23 @@ func Cable(a, b Plug) error {
 	if err := a.Host.Netlink.LinkAdd(veth); err != nil {
 		return fmt.Errorf("cable from %s to %s: %w", a.Host.Name, b.Host.Name, err)
 	}
-	return errors.Join(a.connect(), b.connect(), a.awaitCarrier(), b.awaitCarrier())
+	return errors.Join(connect(a, b), a.addAddress(), b.addAddress())
 }
 
-func (p Plug) connect() error {
-	if p.Address != "" {
-		if err := p.Host.AddAddress(p.Interface, p.Address); err != nil {
-			return err
-		}
+func connect(a, b Plug) error {
+	return errors.Join(a.Host.Up(a.Interface), b.Host.Up(b.Interface), a.awaitCarrier(), b.awaitCarrier())
+}
+
+func (p Plug) addAddress() error {
+	if p.Address == "" {
+		return nil
 	}
-	return p.Host.Up(p.Interface)
+	return p.Host.AddAddress(p.Interface, p.Address)
 }
 
 // awaitCarrier waits for the kernel, which starts an interface a moment after it is set up.
 func (p Plug) awaitCarrier() error {
-	return Await(context.Background(), 5*time.Second, func() error {
+	return Await(context.Background(), kernelPatience, func() error {
 		return p.Host.change(p.Interface, func(link netlink.Link) error {
 			if link.Attrs().OperState != netlink.OperUp {
 				return errors.New("no carrier")

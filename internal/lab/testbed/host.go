@@ -1,17 +1,23 @@
 package testbed
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"os"
 	"runtime"
+	"slices"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 )
+
+// kernelPatience is how long the kernel may take over a change, behind those of many other beds.
+const kernelPatience = 20 * time.Second
 
 // A Host is a machine with its own network and its own mounts.
 type Host struct {
@@ -116,7 +122,19 @@ func (h *Host) AddAddress(name, address string) error {
 	if err != nil {
 		return err
 	}
-	return h.change(name, func(link netlink.Link) error { return h.Netlink.AddrAdd(link, parsed) })
+	return h.change(name, func(link netlink.Link) error {
+		if err := h.Netlink.AddrAdd(link, parsed); err != nil || link.Attrs().RawFlags&unix.IFF_RUNNING == 0 {
+			return err
+		}
+		// Even without duplicate detection, a kernel worker has to run before an IPv6 address works.
+		return Await(context.Background(), kernelPatience, func() error {
+			addresses, err := h.Netlink.AddrList(link, netlink.FAMILY_V6)
+			if slices.ContainsFunc(addresses, func(a netlink.Addr) bool { return a.Flags&unix.IFA_F_TENTATIVE != 0 }) {
+				return errors.New("an address is still tentative")
+			}
+			return err
+		})
+	})
 }
 
 // AddRoute sends a prefix out of an interface: to via, or straight to its hosts if via is unset.

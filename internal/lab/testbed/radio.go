@@ -55,8 +55,7 @@ func (r *Radio) Create(mtu int) error {
 		air.Netlink.NeighAdd(&netlink.Neigh{
 			LinkIndex: veth.Index, Family: unix.AF_BRIDGE, Flags: netlink.NTF_MASTER, State: netlink.NUD_NOARP, HardwareAddr: r.MAC,
 		}),
-		far.disableSegmentation(), near.disableSegmentation(),
-		far.connect(), near.connect(), far.awaitCarrier(), near.awaitCarrier())
+		far.disableSegmentation(), near.disableSegmentation(), connect(far, near))
 }
 
 // SetMTU limits the frames that the radio sends and receives.

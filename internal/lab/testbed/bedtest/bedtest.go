@@ -67,7 +67,7 @@ func Main(m *testing.M, commands ...string) (exitCode int) {
 // hurry puts this process and its daemons, whose deadlines are real, ahead of other packages'
 // tests. Only real root may.
 func hurry() {
-	const niceness = -15
+	const niceness = -5 // any more, and the kernel's own workers, which move the packets, would starve
 	threads, _ := os.ReadDir("/proc/self/task")
 	for _, thread := range threads {
 		if id, err := strconv.Atoi(thread.Name()); err == nil {
