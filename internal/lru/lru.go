@@ -42,17 +42,23 @@ func (m *Map[K, V]) Has(key K) bool { return m.entries[key] != nil }
 
 // Put sets a key's value and makes it the newest.
 func (m *Map[K, V]) Put(key K, value V) {
-	m.Delete(key)
-	if m.Full() {
-		m.Delete(m.oldest.key)
+	e := m.entries[key]
+	if e != nil {
+		m.unlink(e)
+	} else {
+		if m.Full() {
+			m.Delete(m.oldest.key)
+		}
+		e = new(entry[K, V])
+		m.entries[key] = e
 	}
-	e := &entry[K, V]{key: key, value: value, older: m.newest}
+	*e = entry[K, V]{key: key, value: value, older: m.newest}
 	if m.newest != nil {
 		m.newest.newer = e
 	} else {
 		m.oldest = e
 	}
-	m.newest, m.entries[key] = e, e
+	m.newest = e
 }
 
 // Delete removes a key, if it is there.
@@ -63,6 +69,10 @@ func (m *Map[K, V]) Delete(key K) {
 	}
 	delete(m.entries, key)
 	e.gone = true
+	m.unlink(e)
+}
+
+func (m *Map[K, V]) unlink(e *entry[K, V]) {
 	if e.older != nil {
 		e.older.newer = e.newer
 	} else {
@@ -75,7 +85,7 @@ func (m *Map[K, V]) Delete(key K) {
 	}
 }
 
-// All yields the entries, oldest first. The loop may delete any of them.
+// All yields the entries, oldest first. The loop may delete any of them, but must not put any.
 func (m *Map[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
 		for e := m.oldest; e != nil; e = e.newer {

@@ -99,4 +99,4 @@ func DecodeRound(statement []byte) (Round, error) {
 }
 
 // ProgressGap is the longest that a destination waits before it acknowledges a packet.
-const ProgressGap = 100 * time.Millisecond
+const ProgressGap = 250 * time.Millisecond

@@ -43,6 +43,9 @@ type Avoid struct {
 	Cost     Cost
 }
 
+// IsGuide reports whether the entry instead names a node that the flood should keep close to.
+func (a Avoid) IsGuide() bool { return a.From == 0 && a.Cost == 0 }
+
 // Encode returns the body to sign.
 func (m Request) Encode() []byte {
 	target := m.Target.As16()

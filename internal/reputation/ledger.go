@@ -40,13 +40,14 @@ type Host interface {
 
 // A Ledger is one node's view of the others.
 type Ledger struct {
-	params    Params
-	host      Host
-	epoch     time.Duration // the ledger's clock when this process started
-	accounts  *lru.Map[identity.ID, *Account]
-	shared    Account // the usage of all peers without an account of their own
-	convicted map[identity.ID]bool
-	friends   map[identity.ID]bool // named in the configuration
+	params         Params
+	host           Host
+	epoch          time.Duration // the ledger's clock when this process started
+	accounts       *lru.Map[identity.ID, *Account]
+	shared         Account // the usage of all peers without an account of their own
+	convicted      map[identity.ID]bool
+	suspensionsEnd time.Duration
+	friends        map[identity.ID]bool // named in the configuration
 }
 
 // New opens a ledger with saved state, which may be empty.
@@ -60,6 +61,7 @@ func New(params Params, host Host, saved State) *Ledger {
 	for _, a := range saved.Accounts {
 		a.History = slices.Clone(a.History)
 		l.accounts.Put(a.ID, &a)
+		l.suspensionsEnd = max(l.suspensionsEnd, a.SuspendedUntil)
 	}
 	return l
 }

@@ -36,6 +36,9 @@ func (l *Ledger) Standing(id identity.ID) view.Standing {
 	return view.Good
 }
 
+// AnySuspended is false if no peer is suspended, which saves looking each one up.
+func (l *Ledger) AnySuspended() bool { return l.now() < l.suspensionsEnd }
+
 // Established reports whether a peer has an account of its own: conduct of at least α.
 func (l *Ledger) Established(id identity.ID) bool { return l.peek(id).Conduct >= l.params.Reward }
 
@@ -106,6 +109,7 @@ func (l *Ledger) Suspend(id identity.ID, text string) {
 	a := l.open(id)
 	renewed := a.SuspendedUntil != 0
 	a.SuspendedUntil = l.now() + suspension
+	l.suspensionsEnd = a.SuspendedUntil
 	if !renewed {
 		l.record(a, Entry{Text: text})
 		l.host.StandingChanged(id)

@@ -42,6 +42,7 @@ func Validate(s scenario.Scenario) error { return s.Validate(Schemes(), Strategi
 
 // Run simulates a scenario on the calling goroutine.
 func Run(ctx context.Context, s scenario.Scenario) (Result, error) {
+	adviseHugePages()
 	if err := Validate(s); err != nil {
 		return Result{}, err
 	}

@@ -44,7 +44,7 @@ type Finder struct {
 // New returns a Finder. It calls found when the graph has learned a route to an address.
 func New(e *env.Env, links *neighbor.Layer, s *signer.Signer, graph *topology.Graph, hooks Hooks, found func(netip.Addr)) *Finder {
 	f := &Finder{Flooder: newFlooder(e, links, s, hooks), graph: graph, found: found, questions: lru.New[uint32, question](64)}
-	f.arrived = f.answer
+	f.arrived = f.reached
 	return f
 }
 
@@ -58,7 +58,7 @@ func (f *Finder) Request(target netip.Addr, effort proto.Effort, avoid []proto.A
 	if signed, ok := f.signer.RouteRequest(r); ok {
 		f.env.Count.Discoveries++
 		f.questions.Put(r.Number, question{target, make(map[identity.ID]int)})
-		f.send(proto.CodeRouteRequest, proto.Flood{Request: signed}, effort)
+		f.send(proto.CodeRouteRequest, proto.Flood{Request: signed}, effort, nil)
 	}
 	return 0
 }
@@ -71,11 +71,11 @@ func (f *Finder) Enquire(q proto.Question) {
 	r := f.request()
 	r.Target, r.Effort, r.HopLimit, r.Question = netip.IPv6Unspecified(), proto.Shuffled, proto.EnquiryHops, q.Encode()
 	r.Avoid = []proto.Avoid{{To: q.Subject.Short(), Cost: proto.CostOf(16)}}
-	f.send(proto.CodeEnquiry, proto.Flood{Request: f.signer.Enquiry(r)}, r.Effort)
+	f.send(proto.CodeEnquiry, proto.Flood{Request: f.signer.Enquiry(r)}, r.Effort, nil)
 }
 
-// answer acts on a copy of a flood that was looking for us.
-func (f *Finder) answer(fl *flood, s *sighting) {
+// reached acts on a copy of a flood that was looking for us.
+func (f *Finder) reached(fl *flood, s *sighting) {
 	first := f.links.Table.Meet(s.sender, s.from)
 	if first == nil {
 		return
@@ -92,7 +92,7 @@ func (f *Finder) answer(fl *flood, s *sighting) {
 		if fl.Effort == proto.FloodReply && len(fl.passed) == 1 && f.env.Afford(&f.floodReplies, floodReplyRate) {
 			r := f.request()
 			r.Target, r.Effort, r.Avoid = fl.origin.Address(), proto.FloodReply, fl.Avoid
-			f.send(proto.CodeRouteReply, proto.Flood{Request: f.signer.RouteReply(r)}, r.Effort)
+			f.send(proto.CodeRouteReply, proto.Flood{Request: f.signer.RouteReply(r)}, r.Effort, nil)
 		}
 	default:
 	}

@@ -4,6 +4,7 @@ package discovery
 import (
 	"bytes"
 	"encoding/binary"
+	"math"
 	"slices"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 	"racsd/internal/node/env"
 	"racsd/internal/node/neighbor"
 	"racsd/internal/node/signer"
+	"racsd/internal/node/topology"
 	"racsd/internal/proto"
 )
 
@@ -19,11 +21,9 @@ const (
 	maxFloods = 256
 	floodLife = 5 * time.Second
 	maxPasses = 4 // copies of one flood
-	// dampFrom is the number of neighbours from which a node may leave a flood to the others.
-	dampFrom = 8
 	// What the link from a forwarder costs, in hops, if we have not heard its HELLO, or if it does
 	// not answer us.
-	unknownLinkCost, badLinkCost = 3, 8
+	unknownLinkCost, badLinkCost = 4, 8
 )
 
 // Hooks are how discovery calls the other parts.
@@ -38,18 +38,20 @@ type Hooks struct {
 
 // A flood is one request as this node has seen it.
 type flood struct {
+	heard  env.Moment
+	done   bool   // no further copy is of use
+	sample uint32 // its number among those by which rushers are known, or 0
+	copies int    // heard with no more penalty than best
+
 	code proto.Code
 	proto.Request
 	signed []byte
 	origin identity.ID
-	heard  env.Moment
 	heavy  bool // its origin floods a great deal
 
 	best    *sighting   // the copy to pass on, while the timer runs
 	passed  []*sighting // copies passed on or, at the target, answered
-	copies  int         // heard with no more penalty than best
 	replies int         // relayed back
-	done    bool
 	timer   env.Timer
 }
 
@@ -71,9 +73,14 @@ type Flooder struct {
 	signer  *signer.Signer
 	hooks   Hooks
 	origins *origins
+	rushers *rushers
 	floods  *lru.Map[floodKey, *flood]
 	salt    identity.TagKey
 	number  uint32
+	latest  [4]struct {
+		key   floodKey
+		flood *flood
+	}
 	// arrived takes the copies of a flood whose target is this node.
 	arrived func(*flood, *sighting)
 }
@@ -86,7 +93,7 @@ func keyOf(signed []byte) floodKey { return floodKey(signed[len(signed)-identity
 func newFlooder(e *env.Env, links *neighbor.Layer, s *signer.Signer, hooks Hooks) *Flooder {
 	return &Flooder{
 		env: e, links: links, signer: s, hooks: hooks, origins: newOrigins(e, hooks.Accuse),
-		floods: lru.New[floodKey, *flood](maxFloods), salt: e.NewTagKey(),
+		rushers: newRushers(), floods: lru.New[floodKey, *flood](maxFloods), salt: e.NewTagKey(),
 	}
 }
 
@@ -98,10 +105,10 @@ func (f *Flooder) request() proto.Request {
 
 // send broadcasts a copy. Broadcast has no retry, so one that matters goes twice where few others
 // would make up for its loss.
-func (f *Flooder) send(code proto.Code, heard proto.Flood, effort proto.Effort) {
+func (f *Flooder) send(code proto.Code, heard proto.Flood, effort proto.Effort, needless func() bool) {
 	body := heard.Encode()
-	f.hooks.Post.Broadcast(code, body)
-	if effort >= proto.Careful && f.links.Table.Len() < dampFrom {
+	f.hooks.Post(env.Message{Code: code, Body: body, Needless: needless})
+	if effort >= proto.Careful && !f.links.Table.Ample() {
 		f.env.After(5*f.env.Tuning.ProcessTime, func() { f.hooks.Post.Broadcast(code, body) })
 	}
 }
@@ -123,46 +130,72 @@ func (f *Flooder) Receive(m env.Message) {
 	if !f.env.Check(ok, env.DropMalformed) {
 		return
 	}
-	fl, known := f.floods.Get(keyOf(signed))
-	switch {
-	case !known:
-		if fl = f.admit(m, signed); fl == nil {
-			return
-		}
-	case !f.env.Check(fl.code == m.Code && bytes.Equal(fl.signed, signed), env.DropForged):
+	fl := f.find(keyOf(signed))
+	if fl == nil {
+		fl = f.admit(m, signed)
+	}
+	if fl == nil || !f.env.Check(f.env.Age(fl.heard) < floodLife, env.DropReplay) {
 		return
-	case !f.env.Check(f.env.Age(fl.heard) < floodLife, env.DropReplay) || fl.done:
+	}
+	if fl.sample != 0 {
+		f.rushers.heard(m.From, fl.sample)
+	}
+	if fl.done {
+		fl.copies++
 		return
 	}
 	heard, err := proto.DecodeFlood(m.Body)
-	if !f.env.Decoded(err) {
+	if !f.env.Decoded(err) || !f.env.Check(fl.code == m.Code && bytes.Equal(fl.signed, signed), env.DropForged) ||
+		(len(heard.Steps) > 0 && f.passedOver(fl, m.From)) {
 		return
-	}
-	// The two ends are exempt: one that moves fast may have no link old enough to be known.
-	if f.thrifty(fl) && len(heard.Steps) > 0 && fl.Target != f.env.ID.Address() {
-		if n := f.links.Table.At(m.From); n == nil || !n.TwoWay() || !n.Usable() {
-			fl.copies++
-			return
-		}
 	}
 	s := f.weigh(fl, heard, m.From)
 	switch {
 	case s == nil:
-	case fl.Target == f.env.ID.Address():
-		if (len(fl.passed) < 2 || !f.links.Table.Crowded()) && fl.worthAnswering(s) && f.authentic(m, fl, s) {
-			fl.passed = append(fl.passed, s)
-			f.arrived(fl, s)
-		}
-	default:
-		f.consider(m, fl, s)
+	case fl.Target != f.env.ID.Address() || (f.thrifty() && s.link >= unknownLinkCost):
+		f.consider(m, fl, s) // in a crowd even the target waits for a copy over a surer link
+	case fl.worthAnswering(s) && f.authentic(m, fl, s):
+		f.answer(fl, s)
 	}
+}
+
+func (f *Flooder) answer(fl *flood, s *sighting) {
+	fl.timer.Stop()
+	fl.best, fl.passed = nil, append(fl.passed, s)
+	fl.done = f.thrifty() && len(fl.passed) == 2
+	f.arrived(fl, s)
+}
+
+// passedOver reports whether a forwarder's copy is ignored, as in a crowd most can be. The origin's
+// own never is, and the target takes any link: one that moves fast may have none that is known.
+func (f *Flooder) passedOver(fl *flood, from env.Port) bool {
+	if !f.thrifty() || fl.Effort == proto.FloodReply {
+		return false
+	}
+	if f.rushers.rushing(from) {
+		return true
+	}
+	if n := f.links.Table.At(from); (n == nil || !n.TwoWay() || !n.Usable()) && fl.Target != f.env.ID.Address() {
+		fl.copies++
+		return true
+	}
+	return false
+}
+
+// find returns a flood that we know. Nearly every copy is of one of the last few.
+func (f *Flooder) find(key floodKey) *flood {
+	for i := range f.latest {
+		if f.latest[i].key == key {
+			return f.latest[i].flood
+		}
+	}
+	fl, _ := f.floods.Get(key)
+	return fl
 }
 
 // thrifty reports whether there are so many neighbours that one copy of a flood, over a link known
 // to work both ways, is all that we need.
-func (f *Flooder) thrifty(fl *flood) bool {
-	return f.links.Table.Crowded() && fl.Effort < proto.FloodReply
-}
+func (f *Flooder) thrifty() bool { return f.links.Table.Crowded() }
 
 // admit checks a request that is new to us.
 func (f *Flooder) admit(m env.Message, signed []byte) *flood {
@@ -181,8 +214,8 @@ func (f *Flooder) admit(m env.Message, signed []byte) *flood {
 	}
 	signed = bytes.Clone(signed)
 	request.Question = bytes.Clone(request.Question)
-	ok, heavy := f.origins.admit(m.Code, request, signed, m.From)
-	if !ok {
+	fate := f.origins.admit(m.Code, request, signed, m.From)
+	if fate == deferred {
 		return nil
 	}
 	for key, old := range f.floods.All() {
@@ -191,11 +224,32 @@ func (f *Flooder) admit(m env.Message, signed []byte) *flood {
 		}
 		f.floods.Delete(key)
 	}
-	fl := &flood{code: m.Code, Request: request, signed: signed, origin: origin, heavy: heavy}
+	fl := &flood{code: m.Code, Request: request, signed: signed, origin: origin, heavy: fate == heavy}
 	fl.timer.Init(&f.env.Clock, func() { f.pass(fl) })
 	f.env.Mark(&fl.heard)
 	f.floods.Put(keyOf(signed), fl)
+	copy(f.latest[1:], f.latest[:])
+	f.latest[0].key, f.latest[0].flood = keyOf(signed), fl
+	fl.done = fate == refused || f.astray(fl, m.Body)
+	if !fl.done && f.thrifty() {
+		fl.sample = f.rushers.sample()
+	}
 	return fl
+}
+
+// astray reports whether a flood is meant to keep to a route that has just failed, and we are out
+// of range of it. Most repairs need only the nodes along the old way.
+func (f *Flooder) astray(fl *flood, body []byte) bool {
+	self, guided := f.env.ID.Short(), false
+	for _, a := range fl.Avoid {
+		if a.IsGuide() {
+			if guided = true; a.To == self || f.links.Table.Near(a.To) != nil {
+				return false
+			}
+		}
+	}
+	heard, _ := proto.DecodeFlood(body)
+	return guided && len(heard.Steps) > 0 && f.links.Table.Ample()
 }
 
 // weigh scores a copy, or returns nil if it is of no use.
@@ -220,6 +274,8 @@ func (f *Flooder) weigh(fl *flood, heard proto.Flood, from env.Port) *sighting {
 	if n := f.links.Table.Get(last); n != nil {
 		if s.link = n.Cost(); !n.Usable() {
 			s.link = badLinkCost
+		} else {
+			s.link += n.RiskBack()
 		}
 	}
 	own := fl.avoided(last, f.env.ID)
@@ -305,7 +361,7 @@ func (f *Flooder) consider(m env.Message, fl *flood, s *sighting) {
 		return
 	}
 	if f.authentic(m, fl, s) {
-		if fl.best != nil && s.penalty < fl.best.penalty {
+		if (fl.best != nil && s.penalty < fl.best.penalty) || (fl.best == nil && len(fl.passed) > 0) {
 			fl.copies = 1
 		}
 		fl.best = s
@@ -316,7 +372,8 @@ func (f *Flooder) consider(m env.Message, fl *flood, s *sighting) {
 // wait is how long to collect copies. Dear ones wait longer, so that cheap ones spread first.
 func (f *Flooder) wait(fl *flood, s *sighting) time.Duration {
 	unit := f.env.Tuning.ProcessTime
-	wait := f.env.Jitter(unit*time.Duration(1+min(f.links.Table.Len(), 48)/2)) + time.Duration(3*(s.link-1)*float64(unit))
+	spread := float64(1 + min(f.links.Table.Len(), 20)/2)
+	wait := time.Duration(spread * float64(unit) * (f.env.Random.Float64() + s.link - 1))
 	if fl.Effort >= proto.Shuffled {
 		wait += 8 * unit
 	}
@@ -327,16 +384,20 @@ func (f *Flooder) wait(fl *flood, s *sighting) time.Duration {
 }
 
 func (f *Flooder) pass(fl *flood) {
-	s, damped := fl.best, f.damped(fl)
-	fl.best, fl.copies, fl.passed = nil, 0, append(fl.passed, s)
+	if fl.Target == f.env.ID.Address() {
+		f.answer(fl, fl.best)
+		return
+	}
+	s, enough := fl.best, f.enough(fl)
+	fl.best, fl.passed = nil, append(fl.passed, s)
 	clean := s.penalty-fl.avoided(identity.ID{}, f.env.ID) < 2
-	fl.done = len(s.Steps) == 0 || (clean && !fl.persistent()) || len(fl.passed) == maxPasses || f.thrifty(fl)
+	fl.done = len(s.Steps) == 0 || (clean && !fl.persistent()) || len(fl.passed) == maxPasses || f.thrifty()
 	if fl.code == proto.CodeEnquiry {
 		fl.done = true
 		f.links.Table.Meet(s.sender, s.from)
 		f.hooks.Asked(fl.Question, s.Passed(fl.Signer))
 	}
-	if damped || len(s.Steps)+1 >= fl.HopLimit {
+	if fl.copies >= enough || len(s.Steps)+1 >= fl.HopLimit {
 		return
 	}
 	onward := proto.Flood{Request: fl.signed, Steps: append(slices.Clip(s.Steps), f.step(s))}
@@ -344,7 +405,7 @@ func (f *Flooder) pass(fl *flood) {
 		onward.Signatures = s.Signatures
 	}
 	onward.Signatures = append(onward.Signatures, f.signer.Step(onward))
-	f.send(fl.code, onward, fl.Effort)
+	f.send(fl.code, onward, fl.Effort, func() bool { return fl.copies >= enough })
 }
 
 // step is ours, after a copy.
@@ -355,26 +416,23 @@ func (f *Flooder) step(s *sighting) proto.Step {
 // persistent reports whether the flood is a last resort that is worth passing on several times.
 func (fl *flood) persistent() bool { return fl.Effort == proto.FloodReply && !fl.heavy }
 
-// damped reports whether enough neighbours have passed the flood on, or the air is too busy for it.
-func (f *Flooder) damped(fl *flood) bool {
-	if backlog := f.links.Radio.Backlog(); (fl.heavy && backlog > 0) || (f.links.Table.Crowded() && backlog > 1) {
-		return true
+// enough is the number of copies from others that make ours needless. It is 0 if the air is too
+// busy for the flood at all.
+func (f *Flooder) enough(fl *flood) int {
+	table, backlog := f.links.Table, f.links.Radio.Backlog()
+	switch target := table.Near(topology.ShortOf(fl.Target)); {
+	case (fl.heavy && backlog > 0) || (table.Crowded() && backlog > 2):
+		return 0
+	case !table.Ample():
+		return math.MaxInt
+	case fl.heavy:
+		return 2
+	case table.Crowded() && target == nil:
+		return 3 + min(int(fl.Effort), 1)
+	case fl.Effort >= proto.Careful:
+		return math.MaxInt
+	case target != nil: // the others may not reach it
+		return 6 + 2*int(fl.Effort)
 	}
-	enough := 3 + 2*int(fl.Effort)
-	if fl.heavy {
-		enough = 3
-	} else if f.links.Table.Crowded() {
-		enough = 3 + min(int(fl.Effort), 1)
-	} else if fl.Effort >= proto.Careful {
-		return false
-	}
-	if fl.copies < enough || f.links.Table.Len() < dampFrom {
-		return false
-	}
-	for n := range f.links.Table.All() {
-		if n.ID.Address() == fl.Target && n.TwoWay() {
-			return false // the others may not reach the target
-		}
-	}
-	return true
+	return 3 + int(fl.Effort)
 }

@@ -28,8 +28,8 @@ var (
 	floodRate = env.Rate{Every: 40 * time.Millisecond, Burst: 128}
 	// newOriginRate is how fast one neighbour may bring floods from keys that we have never heard.
 	newOriginRate = env.Rate{Every: 200 * time.Millisecond, Burst: 64}
-	// modestRate is what an origin may flood before its requests are the first to be damped.
-	modestRate = env.Rate{Every: time.Second, Burst: 15}
+	// calmRate is so far within a neighbour's budget that floods need not be told apart by their way.
+	calmRate = env.Rate{Every: 100 * time.Millisecond, Burst: 24}
 )
 
 // A run is one boot of one node.
@@ -51,14 +51,12 @@ type stamped struct {
 }
 
 type origin struct {
-	numbers       replay.Filter
-	newest        proto.Millis
-	recent        []stamped // route requests, by time
-	total, modest env.Limiter
-
-	highest uint32 // of its numbers
-	lawful  env.Limiter
-	muted   env.Moment
+	numbers         replay.Filter
+	newest          proto.Millis
+	recent          []stamped // route requests, by time
+	highest         uint32    // of its numbers
+	lawful, modest  env.Limiter
+	muted, immodest env.Moment // it last overran those
 }
 
 // origins limits what each node may flood, and catches those whose own stamps exceed η (§3.4).
@@ -68,23 +66,44 @@ type origins struct {
 	runs   *lru.Map[run, *origin]
 	shares *env.Limiters[share]
 	ways   *env.Upstream
+
+	calm, airtime env.Limiter
 }
 
 func newOrigins(e *env.Env, accuse func(proto.Offence, proto.Charge)) *origins {
-	return &origins{e, accuse, lru.New[run, *origin](maxOrigins), env.NewLimiters[share](e, maxShares), env.NewUpstream(e, floodRate)}
+	return &origins{
+		env: e, accuse: accuse, runs: lru.New[run, *origin](maxOrigins),
+		shares: env.NewLimiters[share](e, maxShares), ways: env.NewUpstream(e, floodRate),
+	}
 }
 
 // plausible makes the checks that need no signature.
 func (o *origins) plausible(r proto.Request, m env.Message) bool {
-	heard, err := proto.DecodeFlood(m.Body)
 	known, ok := o.runs.Get(run{r.Signer, r.Boot})
 	stale := ok && r.Time < known.newest && known.newest-r.Time >= proto.MillisOf(floodLife)
-	return o.env.Decoded(err) && o.env.Check(!stale, env.DropReplay) &&
-		o.ways.Afford(m.From, heard.Passed(r.Signer)) && (ok || o.shares.Afford(share{from: m.From}, newOriginRate))
+	if !o.env.Check(!stale, env.DropReplay) || !o.env.Check(!ok || o.env.Age(known.muted) > muteLife, env.DropBudget) {
+		return false
+	}
+	if !o.env.Allow(&o.calm, calmRate) {
+		heard, err := proto.DecodeFlood(m.Body)
+		if !o.env.Decoded(err) || !o.ways.Afford(m.From, heard.Passed(r.Signer)) {
+			return false
+		}
+	}
+	return ok || o.shares.Afford(share{from: m.From}, newOriginRate)
 }
 
-// admit decides on an authentic request, and says whether its origin is a heavy one.
-func (o *origins) admit(code proto.Code, r proto.Request, signed []byte, from env.Port) (ok, heavy bool) {
+// A fate is what becomes of an authentic request.
+type fate int
+
+const (
+	welcome  fate = iota
+	heavy         // its origin floods a great deal, so it is the first to be damped
+	deferred      // its previous hop is over its share, but another may bring it
+	refused
+)
+
+func (o *origins) admit(code proto.Code, r proto.Request, signed []byte, from env.Port) fate {
 	key := run{r.Signer, r.Boot}
 	known, ok := o.runs.Get(key)
 	if !ok {
@@ -92,11 +111,11 @@ func (o *origins) admit(code proto.Code, r proto.Request, signed []byte, from en
 	}
 	o.runs.Put(key, known)
 	known.newest = max(known.newest, r.Time)
-	limit := o.env.Network.MaxRequests
+	e, limit := o.env, o.env.Network.MaxRequests
 	if code == proto.CodeRouteRequest {
 		if exhibits := known.record(stamped{r.Time, signed}, limit); exhibits != nil {
 			o.accuse(proto.Flooding, proto.Charge{Accused: r.Signer, Exhibits: exhibits})
-			return false, false
+			return refused
 		}
 	}
 	// Arrival times catch the flooder that lies in its stamps.
@@ -104,15 +123,35 @@ func (o *origins) admit(code proto.Code, r proto.Request, signed []byte, from en
 	if r.Number > known.highest {
 		known.highest = r.Number
 		// The burst is more than anyone could hoard of an honest node's requests within floodLife.
-		if !o.env.Allow(&known.lawful, env.Rate{Every: every * 2 / 3, Burst: 6 * limit}) {
-			o.env.Mark(&known.muted)
+		if !e.Allow(&known.lawful, env.Rate{Every: every * 2 / 3, Burst: 6 * limit}) {
+			e.Mark(&known.muted)
 		}
 	}
-	ok = o.env.Check(o.env.Age(known.muted) > muteLife, env.DropBudget) &&
-		o.shares.Afford(share{key, from}, env.Rate{Every: every, Burst: 2 * limit}) &&
-		o.env.Check(known.numbers.ValidateCounter(uint64(r.Number), math.MaxUint64), env.DropReplay) &&
-		o.env.Afford(&known.total, env.Rate{Every: every * 2 / 3, Burst: 4 * limit})
-	return ok, ok && !o.env.Allow(&known.modest, modestRate)
+	switch {
+	case !e.Check(e.Age(known.muted) > muteLife, env.DropBudget):
+		return refused
+	case !o.shares.Afford(share{key, from}, env.Rate{Every: every, Burst: 2 * limit}):
+		return deferred
+	case !e.Check(known.numbers.ValidateCounter(uint64(r.Number), math.MaxUint64), env.DropReplay):
+		return refused
+	}
+	return o.weigh(known)
+}
+
+// weigh gives a heavy origin only the airtime that the others leave.
+func (o *origins) weigh(known *origin) fate {
+	e := o.env
+	if !e.Allow(&known.modest, env.Rate{Every: max(time.Second, e.Network.AckWait/8), Burst: e.Network.MaxRequests + 1}) {
+		e.Mark(&known.immodest)
+	}
+	spare := e.Allow(&o.airtime, env.Rate{Every: max(time.Second/time.Duration(e.Network.MaxRequests), e.Network.AckWait/10), Burst: 10})
+	switch {
+	case e.Age(known.immodest) > max(muteLife, 6*e.Network.AckWait):
+		return welcome
+	case e.Check(spare, env.DropBudget):
+		return heavy
+	}
+	return refused
 }
 
 // record keeps a route request while it could become evidence, and returns limit+1 of them if they

@@ -57,6 +57,13 @@ type sender struct {
 	port env.Port
 }
 
+// A mark tells a document from others by its signature, since most copies are repeats.
+type mark [sha256.Size]byte
+
+func markOf(signed []byte) mark {
+	return sha256.Sum256(signed[max(0, len(signed)-identity.SignatureSize):])
+}
+
 // A Docket holds a node's proofs.
 type Docket struct {
 	Parts
@@ -64,7 +71,7 @@ type Docket struct {
 
 	proofs   proofs
 	pardons  *lru.Map[identity.ID, struct{}]
-	seen     *lru.Map[[sha256.Size]byte, int] // how many copies were heard
+	seen     *lru.Map[mark, int] // how many copies were heard
 	accusers *env.Limiters[identity.ID]
 	budgets  *env.Limiters[sender]
 	saves    env.Limiter
@@ -75,7 +82,7 @@ func New(parts Parts) *Docket {
 	d := &Docket{
 		Parts: parts, proofs: newProofs(), pardons: lru.New[identity.ID, struct{}](maxPardons),
 		accusers: env.NewLimiters[identity.ID](parts.Env, proto.MaxHeard),
-		seen:     lru.New[[sha256.Size]byte, int](maxProofs), budgets: env.NewLimiters[sender](parts.Env, 2*proto.MaxHeard),
+		seen:     lru.New[mark, int](maxProofs), budgets: env.NewLimiters[sender](parts.Env, 2*proto.MaxHeard),
 	}
 	d.Sync = newSync(d)
 	return d
@@ -116,7 +123,7 @@ func (d *Docket) Accuse(offence proto.Offence, charge proto.Charge) {
 		return
 	}
 	if signed, verdict, ok := d.Signer.Allegation(offence, charge); ok {
-		d.seen.Put(sha256.Sum256(signed), 0)
+		d.seen.Put(markOf(signed), 0)
 		d.act(verdict, signed)
 		d.spread(proto.FormAllegation, signed)
 	}
@@ -159,7 +166,7 @@ func (d *Docket) Receive(m env.Message) {
 
 // allegation reports whether the allegation was news.
 func (d *Docket) allegation(m env.Message, signed []byte) bool {
-	hash := sha256.Sum256(signed)
+	hash := markOf(signed)
 	if copies, seen := d.seen.Get(hash); seen && m.Peer.IsZero() {
 		d.seen.Put(hash, copies+1)
 		return false
@@ -186,7 +193,10 @@ func (d *Docket) allegation(m env.Message, signed []byte) bool {
 
 // worthFlooding keeps one accuser from filling a crowded channel. Its proofs can still be fetched.
 func (d *Docket) worthFlooding(verdict evidence.Verdict) bool {
-	return d.Links.Table.Sparse() || d.accusers.Afford(verdict.Accuser.ID(), accuserRate)
+	if !verdict.Convicts() && d.Links.Table.Crowded() && d.Links.Table.Get(verdict.Culprit.ID()) == nil {
+		return false // a call for trials: in a crowd, the accused's neighbours hear each other
+	}
+	return !d.Links.Table.Ample() || d.accusers.Afford(verdict.Accuser.ID(), accuserRate)
 }
 
 // act reports whether the allegation should travel on.
@@ -252,12 +262,14 @@ func (d *Docket) enforce(id identity.ID) {
 func (d *Docket) spread(form proto.DocumentForm, signed []byte) {
 	body := proto.WithForm(form, signed)
 	send := func() { d.Post.Broadcast(proto.CodeAllegation, body) }
-	if !d.Links.Table.Sparse() {
-		hash := sha256.Sum256(signed)
+	if d.Links.Table.Ample() {
+		hash := markOf(signed)
+		needless := func() bool {
+			copies, _ := d.seen.Get(hash)
+			return copies >= enoughCopies
+		}
 		d.Env.After(d.Env.Jitter(100*d.Env.Tuning.ProcessTime), func() {
-			if copies, _ := d.seen.Get(hash); copies < enoughCopies {
-				send()
-			}
+			d.Post(env.Message{Code: proto.CodeAllegation, Body: body, Needless: needless})
 		})
 		return
 	}

@@ -30,7 +30,7 @@ type exchange struct {
 	ours, theirs uint32 // the digests when we last asked
 	asked        env.Moment
 	pause        time.Duration
-	following    bool // another request is scheduled
+	fetched int // documents that have come since the last request
 	answers      env.Limiter
 }
 
@@ -128,18 +128,20 @@ func (s *Sync) askRate() env.Rate {
 	if s.docket.Links.Table.Sparse() {
 		return askRate
 	}
-	return env.Rate{Every: 6 * s.env.Attributes.HelloInterval, Burst: 1}
+	return env.Rate{Every: max(6*s.env.Attributes.HelloInterval, 12*s.env.Network.AckWait), Burst: 1}
 }
 
 // fetched follows up a document that a neighbour sent us: it may have more, and ours may lack it.
 func (s *Sync) fetched(from identity.ID) {
 	x := s.exchange(from)
-	if x.following {
+	if x.fetched++; x.fetched > 1 {
 		return
 	}
-	x.following = true
 	s.env.After(askRate.Every, func() {
-		x.following = false
+		if x.fetched >= batchDocuments/2 { // we are far behind, so pauses would only draw it out
+			s.asks, s.changed = env.Limiter{}, env.Moment{}
+		}
+		x.fetched = 0
 		if n := s.docket.Links.Table.Get(from); n != nil {
 			s.Heard(n)
 		}

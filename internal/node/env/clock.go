@@ -1,7 +1,6 @@
 package env
 
 import (
-	"container/heap"
 	"math"
 	"time"
 )
@@ -12,7 +11,8 @@ const Never = time.Duration(math.MaxInt64)
 // A Clock holds the driver's time and the timers that wait on it.
 type Clock struct {
 	Now     time.Duration
-	timers  timerHeap
+	first   time.Duration // when the first timer is due, if there is one; asked for after every frame
+	timers  []alarm       // a binary heap
 	armed   uint64
 	started bool
 	origin  time.Duration
@@ -23,8 +23,7 @@ type Timer struct {
 	clock *Clock
 	fire  func()
 	at    time.Duration
-	order uint64 // breaks ties, so that runs repeat
-	place int    // in the heap, plus one; 0 while stopped
+	place int // in the heap, plus one; 0 while stopped
 }
 
 // Advance moves the clock, never backwards, and fires the timers that are due. They see the new
@@ -35,7 +34,7 @@ func (c *Clock) Advance(now time.Duration) {
 		c.started, c.origin = true, c.Now
 	}
 	for c.Deadline() <= c.Now {
-		t := c.timers[0]
+		t := c.timers[0].timer
 		t.Stop()
 		t.fire()
 	}
@@ -46,7 +45,7 @@ func (c *Clock) Deadline() time.Duration {
 	if len(c.timers) == 0 {
 		return Never
 	}
-	return c.timers[0].at
+	return c.first
 }
 
 // Running is the time since the first Advance.
@@ -69,12 +68,12 @@ func (t *Timer) Init(c *Clock, fire func()) { t.clock, t.fire = c, fire }
 func (t *Timer) Set(wait time.Duration) {
 	c := t.clock
 	c.armed++
-	t.at, t.order = c.Now+wait, c.armed
-	if t.Running() {
-		heap.Fix(&c.timers, t.place-1)
-	} else {
-		heap.Push(&c.timers, t)
+	if !t.Running() {
+		c.timers = append(c.timers, alarm{})
+		t.place = len(c.timers)
 	}
+	t.at = c.Now + wait
+	c.settle(t.place-1, alarm{t.at, c.armed, t})
 }
 
 // Within makes the timer fire after wait, unless it is set to fire sooner.
@@ -86,36 +85,49 @@ func (t *Timer) Within(wait time.Duration) {
 
 // Stop cancels the timer.
 func (t *Timer) Stop() {
-	if t.Running() {
-		heap.Remove(&t.clock.timers, t.place-1)
+	if !t.Running() {
+		return
+	}
+	c := t.clock
+	hole, end := t.place-1, len(c.timers)-1
+	last := c.timers[end]
+	c.timers[end], c.timers, t.place = alarm{}, c.timers[:end], 0
+	if hole < end {
+		c.settle(hole, last)
 	}
 }
 
 // Running reports whether the timer is set.
 func (t *Timer) Running() bool { return t.place != 0 }
 
-type timerHeap []*Timer
-
-func (h timerHeap) Len() int { return len(h) }
-
-func (h timerHeap) Less(i, j int) bool {
-	return h[i].at < h[j].at || (h[i].at == h[j].at && h[i].order < h[j].order)
+// An alarm is an entry in the heap. It repeats its timer's time, so that sifting stays within the
+// slice; with container/heap, a large simulation spends a twentieth of its time on cache misses here.
+type alarm struct {
+	at    time.Duration
+	order uint64 // breaks ties, so that runs repeat
+	timer *Timer
 }
 
-func (h timerHeap) Swap(i, j int) {
-	h[i], h[j] = h[j], h[i]
-	h[i].place, h[j].place = i+1, j+1
-}
+func (a alarm) before(b alarm) bool { return a.at < b.at || (a.at == b.at && a.order < b.order) }
 
-func (h *timerHeap) Push(x any) {
-	t := x.(*Timer)
-	*h = append(*h, t)
-	t.place = len(*h)
-}
-
-func (h *timerHeap) Pop() any {
-	last := len(*h) - 1
-	t := (*h)[last]
-	(*h)[last], *h, t.place = nil, (*h)[:last], 0
-	return t
+// settle puts an alarm into the heap, starting from a hole.
+func (c *Clock) settle(hole int, a alarm) {
+	move := func(from int) {
+		c.timers[hole] = c.timers[from]
+		c.timers[hole].timer.place, hole = hole+1, from
+	}
+	for hole > 0 && a.before(c.timers[(hole-1)/2]) {
+		move((hole - 1) / 2)
+	}
+	for child := 2*hole + 1; child < len(c.timers); child = 2*hole + 1 {
+		if child+1 < len(c.timers) && c.timers[child+1].before(c.timers[child]) {
+			child++
+		}
+		if !c.timers[child].before(a) {
+			break
+		}
+		move(child)
+	}
+	c.timers[hole], a.timer.place = a, hole+1
+	c.first = c.timers[0].at
 }

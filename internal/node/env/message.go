@@ -19,7 +19,9 @@ type Message struct {
 	// Peer is the neighbour that sent the message under its link key, or that it is for.
 	// It is zero for a broadcast.
 	Peer identity.ID
-	From Port // of a broadcast that came in; anyone can forge it
+	// Needless, if set, is asked when a broadcast's turn comes. Others may have sent it meanwhile.
+	Needless func() bool
+	From     Port // of a broadcast that came in; anyone can forge it
 }
 
 // A Sink takes messages.

@@ -13,9 +13,7 @@ import (
 )
 
 const (
-	// holdLife is how long a packet waits for a path before it is answered with ICMP.
-	holdLife = 4 * time.Second
-	maxHeld  = 128
+	maxHeld = 128
 	// maxUnconfirmed packets are kept after sending, to be sent again if their path fails.
 	maxUnconfirmed = 64
 	idleLife       = 2 * time.Minute
@@ -24,6 +22,10 @@ const (
 	strandedAfter = 2500 * time.Millisecond
 	verdictLife   = 10 * time.Second
 )
+
+// holdLife is how long a packet waits for a path before it is answered with ICMP: never less than
+// the network allows one hop for its three tries.
+func (t *Table) holdLife() time.Duration { return max(4*time.Second, 3*t.Env.Network.AckWait) }
 
 // A flow is our traffic to one node.
 type flow struct {
@@ -111,7 +113,7 @@ func (f *flow) send(b *env.Buffer) {
 			f.reject(f.held.Pop(), f.stranded())
 		}
 		f.held.Push(b)
-		f.holdTimer.Within(holdLife)
+		f.holdTimer.Within(f.holdLife())
 	}
 	f.want()
 }
@@ -128,12 +130,12 @@ func (f *flow) reject(b *env.Buffer, tell bool) {
 
 func (f *flow) expireHeld() {
 	expired := false
-	for f.held.Len() > 0 && f.Env.Since(f.held.Head().Born) >= holdLife {
+	for f.held.Len() > 0 && f.Env.Since(f.held.Head().Born) >= f.holdLife() {
 		f.reject(f.held.Pop(), true)
 		expired = true
 	}
 	if f.held.Len() > 0 {
-		f.holdTimer.Set(holdLife - f.Env.Since(f.held.Head().Born))
+		f.holdTimer.Set(f.holdLife() - f.Env.Since(f.held.Head().Born))
 	}
 	if expired && f.Env.Age(f.search.reported) > time.Minute {
 		f.Env.Mark(&f.search.reported)
@@ -170,7 +172,7 @@ func (f *flow) confirm(ack proto.Progress) {
 	for range f.unconfirmed.Len() {
 		b := f.unconfirmed.Pop()
 		back := ack.Highest - b.Seq
-		if (b.Seq <= ack.Highest && (back >= 64 || ack.Recent&(1<<back) != 0)) || f.Env.Since(b.Born) > holdLife {
+		if (b.Seq <= ack.Highest && (back >= 64 || ack.Recent&(1<<back) != 0)) || f.Env.Since(b.Born) > f.holdLife() {
 			f.Env.Pool.Free(b)
 		} else {
 			f.unconfirmed.Push(b)
@@ -180,7 +182,7 @@ func (f *flow) confirm(ack proto.Progress) {
 
 // recall takes back all that was meant for the active path, oldest first.
 func (f *flow) recall() {
-	for f.unconfirmed.Len() > 0 && f.Env.Since(f.unconfirmed.Head().Born) >= holdLife {
+	for f.unconfirmed.Len() > 0 && f.Env.Since(f.unconfirmed.Head().Born) >= f.holdLife() {
 		f.Env.Pool.Free(f.unconfirmed.Pop())
 	}
 	f.held.Take(&f.unconfirmed)
@@ -227,7 +229,7 @@ func (f *flow) lose(p *path, why string) {
 			f.holdTimer.Within(0)
 			f.search.begin()
 		}
-		if f.Env.Age(f.wanted) < holdLife {
+		if f.Env.Age(f.wanted) < f.holdLife() {
 			f.starve()
 		}
 	default:
@@ -248,12 +250,12 @@ func (f *flow) fellShort(p *path, symptom audit.Symptom) {
 
 func (f *flow) keepUp() {
 	idle := f.Env.Age(f.wanted)
-	if len(f.errands) == 0 && (idle > idleLife || (f.active == nil && idle > verdictLife)) {
+	if len(f.errands) == 0 && (idle > idleLife || (f.active == nil && idle > verdictLife && f.held.Len() == 0)) {
 		f.close()
 		return
 	}
 	f.upkeep.Set(f.Env.Network.Round)
-	if idle > holdLife {
+	if idle > f.holdLife() {
 		f.release(0)
 	}
 	if f.active != nil {

@@ -12,7 +12,7 @@ const (
 	// A path is silent after maxStalls waits in a row with no END_ACK. Each but the last ends in a
 	// probe, so that one lost packet, or a stall of our own, does not fail it.
 	maxStalls = 3
-	leastWait = 200 * time.Millisecond
+	leastWait = 160 * time.Millisecond
 
 	// Loss is judged by a cumulative sum: each lost packet adds lossWeight and each sent one takes
 	// one away, so up to 1% is tolerated for ever and more is noticed after a few packets.
@@ -48,9 +48,13 @@ func (m *monitor) init(p *path) {
 
 // wait follows the round trip, up to the share of Γ that is its due.
 func (m *monitor) wait() time.Duration {
-	wait := m.rtt.Bound(min(m.setUp, leastWait)) + proto.ProgressGap
-	wait = max(wait, time.Duration(len(m.path.route))*m.path.env.Contention())
-	return max(leastWait, min(wait, m.path.watch.Gamma/maxStalls+m.path.env.HoldLimit()))
+	e := m.path.env
+	wait := max(m.rtt.Bound(min(m.setUp, leastWait)), time.Duration(len(m.path.route))*e.Contention()/2)
+	wait = min(wait, m.path.watch.Gamma/maxStalls+e.HoldLimit())
+	if m.stalls == 0 {
+		return wait + proto.ProgressGap + e.Contention()
+	}
+	return wait + leastWait // a probe is acknowledged at once, but may need its retransmissions
 }
 
 func (m *monitor) sent(seq uint32) {

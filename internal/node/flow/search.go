@@ -32,10 +32,10 @@ const (
 // ladder is the effort of successive route requests; after its end it repeats from steadyFrom.
 var ladder = [...]proto.Effort{
 	proto.Quick, proto.Shuffled, proto.Careful, proto.FloodReply,
-	proto.Quick, proto.Shuffled, proto.Quick, proto.FloodReply,
+	proto.Quick, proto.Shuffled, proto.Quick, proto.Careful, proto.Quick, proto.Shuffled, proto.Quick, proto.FloodReply,
 }
 
-const steadyFrom = 4
+const steadyFrom, patientRungs = 4, 4
 
 var attemptRate = env.Rate{Every: 200 * time.Millisecond, Burst: 8}
 
@@ -124,23 +124,8 @@ func (s *search) request(shun []topology.Route) {
 		s.timer.Within(wait)
 		return
 	}
-	rung, crowded := s.requests, f.Links.Table.Crowded()
-	if crowded {
-		rung = s.fruitless
-	}
-	if rung >= len(ladder) {
-		rung = steadyFrom + (rung-steadyFrom)%(len(ladder)-steadyFrom)
-	}
-	if crowded && ladder[rung] >= proto.Careful && s.fruitless < len(ladder)-1 {
-		rung -= 2 // one such flood holds a crowded channel for as long as ten quick ones
-	}
-	limit := proto.MaxAvoid
-	if ladder[rung] == proto.Quick && crowded {
-		shun, limit = nil, 4
-	} else if ladder[rung] == proto.Quick {
-		limit /= 2
-	}
-	if wait := f.Finder.Request(f.to, ladder[rung], f.Graph.Avoid(f.to, shun, limit)); wait > 0 {
+	effort, crowded := s.effort(), f.Links.Table.Crowded()
+	if wait := f.Finder.Request(f.to, effort, s.directions(effort, shun)); wait > 0 {
 		s.timer.Within(wait + f.Env.Jitter(100*time.Millisecond))
 		return
 	}
@@ -154,6 +139,39 @@ func (s *search) request(shun []topology.Route) {
 	s.requests++
 	s.fruitless++
 	s.nextRequest = f.Env.Now + pause
+}
+
+// effort climbs the ladder. On a crowded channel one careful flood takes as long as ten quick
+// ones, so there it climbs only while no path opens at all, and more slowly.
+func (s *search) effort() proto.Effort {
+	rung := s.requests
+	if s.flow.Links.Table.Crowded() {
+		if rung = s.fruitless - patientRungs; rung < 0 {
+			return proto.Effort(s.fruitless % 2)
+		}
+	}
+	if rung >= len(ladder) {
+		rung = steadyFrom + (rung-steadyFrom)%(len(ladder)-steadyFrom)
+	}
+	return ladder[rung]
+}
+
+// directions returns a request's avoid list. The first try after a failure also names the old
+// route, to keep the flood close to it.
+func (s *search) directions(effort proto.Effort, shun []topology.Route) []proto.Avoid {
+	f, limit := s.flow, proto.MaxAvoid
+	if f.Links.Table.Crowded() {
+		shun, limit = nil, proto.MaxAvoid/4 // another way is sure to be found, and every byte is flooded
+	} else if effort == proto.Quick {
+		limit /= 2
+	}
+	var guides []proto.Avoid
+	if effort == proto.Quick && s.fruitless == 0 && len(s.last) <= proto.MaxAvoid/2 && f.Env.Age(f.wanted) < verdictLife {
+		for _, hop := range s.last {
+			guides = append(guides, proto.Avoid{To: hop.ID.Short()})
+		}
+	}
+	return append(guides, f.Graph.Avoid(f.to, shun, limit)...)
 }
 
 // shunned lists the routes that have just failed.
@@ -172,7 +190,7 @@ func (s *search) shunned() []topology.Route {
 func (s *search) offer(hedge bool) (topology.Choice, bool) {
 	f := s.flow
 	young := func(p *path) bool { return f.Env.Since(p.began) < 2*f.Env.HopWait() }
-	if f.Links.Table.Crowded() && slices.ContainsFunc(s.attempts, young) {
+	if hedge && f.Links.Table.Crowded() && slices.ContainsFunc(s.attempts, young) {
 		return topology.Choice{}, false
 	}
 	shun := s.shunned()

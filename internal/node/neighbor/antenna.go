@@ -76,7 +76,7 @@ func (a *antenna) probe() {
 				b.port.Addr = n.port.Addr
 			}
 		}
-		a.Radio.push(b.port, n.current.Datagram(nil, proto.CodeSetup, []byte{byte(proto.FormProbe)}), urgent)
+		a.Radio.push(b.port, n.current.Datagram(nil, proto.CodeSetup, []byte{byte(proto.FormProbe)}))
 		if b.missed > 1 && b.working || a.env.Age(n.carried) < 2*beamIdleGap {
 			a.timer.Within(beamGap)
 		}

@@ -69,7 +69,7 @@ func (b *Beacon) announce() {
 	b.number++
 	m := b.describe()
 	m.Near, m.Heard = b.neighbors()
-	b.Radio.broadcast(proto.CodeHello, b.signer.Hello(identity.KindHello, m))
+	b.Radio.broadcast(env.Message{Code: proto.CodeHello, Body: b.signer.Hello(identity.KindHello, m)})
 
 	interval := b.env.Attributes.HelloInterval >> (2 * b.rush)
 	b.rush = max(0, b.rush-1)
@@ -208,9 +208,12 @@ func (b *Beacon) receive(a arrival, statement []byte) {
 func (b *Beacon) update(n *Neighbor, a arrival, m *proto.Hello) {
 	n.boot, n.Attributes, n.Leaving, n.Digest = m.Boot, m.Attributes, m.Leaving, m.Digest
 	n.mtu, n.directional = min(int(m.MTU), proto.MaxFrame), env.MAC(m.Directional)
+	if n.mtu < proto.MaxFrame {
+		b.env.Mark(&b.Radio.narrowHeard)
+	}
 	n.fitMTU()
 	n.notice(a)
-	n.expiry.Set(lifetime * n.HelloInterval)
+	n.expiry.Within(lifetime * n.HelloInterval)
 }
 
 // judgeLink reads from a HELLO whether its sender hears us, and answers if it does not say so.
@@ -220,6 +223,9 @@ func (b *Beacon) judgeLink(n *Neighbor, m *proto.Hello) {
 	missed := uint16(b.number) - heard.Latest
 	if listed && missed < 8 {
 		n.hearsUs = heard.Recent
+		if missed == 0 {
+			b.env.Mark(&n.listed)
+		}
 		n.confirm()
 	} else {
 		if n.unlisted++; n.unlisted >= deafAfter && !n.within(n.reached, 4) {

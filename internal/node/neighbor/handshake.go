@@ -209,7 +209,7 @@ func (h *handshaker) answer(a arrival, question proto.Handshake, n *Neighbor, m 
 	if question.Way == proto.Unicast && a.witness == nil {
 		to = a.from
 	}
-	if !h.Radio.push(to, h.frame(m), urgent) && n != nil {
+	if !h.Radio.push(to, h.frame(m)) && n != nil {
 		h.env.Mark(&n.snubbed)
 	}
 	if n != nil && n.way == proto.Witnessed {

@@ -2,6 +2,7 @@ package neighbor
 
 import (
 	"bytes"
+	"math/bits"
 	"slices"
 	"time"
 
@@ -32,6 +33,10 @@ type History struct {
 
 // Len is the number of HELLOs held.
 func (h *History) Len() int { return len(h.records) }
+
+// Run is how many of the neighbour's last eight HELLOs we heard. A link that has lasted is likely
+// to go on lasting.
+func (h *History) Run() int { return bits.OnesCount8(h.recent) }
 
 // Records returns the HELLOs, oldest first.
 func (h *History) Records() []Record { return h.records }

@@ -113,6 +113,9 @@ func (in *Intake) openMessage(a arrival, code proto.Code, body []byte) {
 }
 
 func (in *Intake) mayBroadcast(from env.Port) bool {
+	if in.env.Network.Open() && !in.ledger.AnySuspended() {
+		return true
+	}
 	if n := in.Table.At(from); n != nil {
 		return !n.suspended()
 	}

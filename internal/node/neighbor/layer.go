@@ -91,7 +91,7 @@ func (l *Layer) RemoveLink(id env.LinkID) {
 // Send is the layer's outbound sink.
 func (l *Layer) Send(m env.Message) {
 	if m.Peer.IsZero() {
-		l.Radio.broadcast(m.Code, m.Body)
+		l.Radio.broadcast(m)
 	} else if n := l.Table.Get(m.Peer); l.env.Check(n != nil, env.DropLinkDown) {
 		n.send(m.Code, m.Body)
 	}

@@ -1,6 +1,7 @@
 package neighbor
 
 import (
+	"math/bits"
 	"time"
 
 	"racsd/internal/identity"
@@ -11,9 +12,10 @@ import (
 
 // What a link costs beyond its loss, in hops.
 const (
-	unconfirmedCost = 2 // nothing shows yet that it hears us
-	oneWayCost      = 4 // every acknowledgement needs a witness
-	overdueCost     = 2 // it has missed a HELLO, and may have moved
+	unconfirmedCost = 2  // nothing shows yet that it hears us
+	oneWayCost      = 4  // every acknowledgement needs a witness
+	overdueCost     = 2  // it has missed a HELLO, and may have moved
+	movedCost       = 12 // a link of one HELLO, an interval later
 	maxLossCost     = 12
 )
 
@@ -43,6 +45,7 @@ type Neighbor struct {
 	way          proto.Way
 	twoWay       bool
 	hearsUs      uint8      // which of our last HELLOs it heard
+	listed       env.Moment // one of its HELLOs last acknowledged our newest
 	unlisted     int        // its HELLOs in a row that did not name us
 	acknowledged uint32     // the last of our HELLOs that it answered with a HELLO_ACK
 	answered     env.Moment // it last acknowledged a frame
@@ -80,10 +83,15 @@ func (n *Neighbor) Usable() bool {
 	return !n.gone && !n.Silent() && n.way != proto.Witnessed && !n.suspended()
 }
 
+// HeardWithin reports whether anything has come from the neighbour that recently.
+func (n *Neighbor) HeardWithin(d time.Duration) bool { return n.layer.env.Age(n.heard) <= d }
+
 // AnsweredWithin reports whether the neighbour has acknowledged a frame that recently.
 func (n *Neighbor) AnsweredWithin(d time.Duration) bool { return n.layer.env.Age(n.answered) <= d }
 
-func (n *Neighbor) suspended() bool { return n.layer.ledger.Standing(n.ID) == view.Suspended }
+func (n *Neighbor) suspended() bool {
+	return n.layer.ledger.AnySuspended() && n.layer.ledger.Standing(n.ID) == view.Suspended
+}
 
 // settled reports whether the neighbour has shown more than a key: it has a budget of its own.
 func (n *Neighbor) settled() bool { return n.twoWay || n.current != nil || n.Hellos.Len() > 1 }
@@ -111,6 +119,27 @@ func (n *Neighbor) Cost() float64 {
 		cost += overdueCost
 	}
 	return cost
+}
+
+// Risk is what to add to Cost, in hops, for the chance that the neighbour has moved out of range
+// since it was last heard. It counts only in a crowd, where there is always a surer choice.
+func (n *Neighbor) Risk() float64 {
+	if !n.layer.Table.Crowded() {
+		return 0
+	}
+	unheard := float64(n.layer.env.Age(n.heard)) / float64(n.HelloInterval)
+	return min(unheard, 2) * movedCost / float64(max(1, n.Hellos.Run()))
+}
+
+// RiskBack is the same for the way back to a neighbour that has just been heard: the longer since
+// it showed that it hears us, and the younger the link, the likelier that it no longer does.
+func (n *Neighbor) RiskBack() float64 {
+	e := n.layer.env
+	if !n.layer.Table.Crowded() || e.Age(n.reached) < time.Second {
+		return 0
+	}
+	unconfirmed := float64(min(e.Age(n.listed), 3*n.HelloInterval)) / float64(n.HelloInterval)
+	return (0.5 + unconfirmed) * movedCost / 4 / float64(max(1, bits.OnesCount8(n.hearsUs)))
 }
 
 // dueForSearch spaces ever wider our unasked tries at a neighbour that does not hear us: each may

@@ -18,18 +18,25 @@ const (
 
 const maxQueued = 128 // frames in a class
 
+// A waiting frame is left out if needless, which may be nil, says so at its turn.
+type waiting struct {
+	env.Frame
+	needless func() bool
+}
+
 // A link is an interface and the frames that wait for it.
 type link struct {
 	env.Link
-	queues [classes][]env.Frame
+	queues [classes][]waiting
 }
 
 // A Radio decides what goes out on each link next.
 type Radio struct {
 	*Layer
-	links   []*link
-	awake   []*Neighbor // those whose sessions may have a frame to send
-	message uint16
+	links       []*link
+	awake       []*Neighbor // those whose sessions may have a frame to send
+	message     uint16
+	narrowHeard env.Moment // a neighbour last declared less than the full MTU
 }
 
 func (r *Radio) link(id env.LinkID) *link {
@@ -80,20 +87,29 @@ func (r *Radio) Backlog() int {
 	return most
 }
 
-func (r *Radio) push(to env.Port, frame []byte, c class) bool {
-	l := r.link(to.Link)
+// push queues an urgent frame.
+func (r *Radio) push(to env.Port, frame []byte) bool {
+	return r.enqueue(r.link(to.Link), waiting{Frame: env.Frame{To: to.Addr, Data: frame}}, urgent)
+}
+
+func (r *Radio) enqueue(l *link, w waiting, c class) bool {
 	if !r.env.Check(l != nil, env.DropLinkDown) || !r.env.Check(len(l.queues[c]) < maxQueued, env.DropControlFull) {
 		return false
 	}
-	l.queues[c] = append(l.queues[c], env.Frame{To: to.Addr, Data: frame})
+	l.queues[c] = append(l.queues[c], w)
 	return true
 }
 
-// pushEverywhere broadcasts a frame on every link but the directional one.
-func (r *Radio) pushEverywhere(frame []byte, c class) (queued bool) {
+// pushEverywhere broadcasts an urgent frame.
+func (r *Radio) pushEverywhere(frame []byte) bool {
+	return r.enqueueEverywhere(waiting{Frame: env.Frame{Data: frame}}, urgent)
+}
+
+// enqueueEverywhere uses every link but the directional one.
+func (r *Radio) enqueueEverywhere(w waiting, c class) (queued bool) {
 	for _, l := range r.links {
 		if !l.Directional {
-			queued = r.push(env.Port{Link: l.ID}, frame, c) || queued
+			queued = r.enqueue(l, w, c) || queued
 		}
 	}
 	return queued
@@ -103,29 +119,29 @@ func (r *Radio) pushEverywhere(frame []byte, c class) (queued bool) {
 func (r *Radio) sendFrame(n *Neighbor, way proto.Way, frame []byte) bool {
 	switch way {
 	case proto.Broadcast:
-		return r.pushEverywhere(frame, urgent)
+		return r.pushEverywhere(frame)
 	case proto.Witnessed:
 		return r.witnesses.send(n, frame)
 	default:
-		return r.push(n.port, frame, urgent)
+		return r.push(n.port, frame)
 	}
 }
 
 // broadcast sends a message to everyone in range.
-func (r *Radio) broadcast(code proto.Code, body []byte) {
+func (r *Radio) broadcast(m env.Message) {
 	c := bulk
-	if code == proto.CodeHello {
+	if m.Code == proto.CodeHello {
 		c = urgent
 	}
-	for _, frame := range r.frames(code, body) {
-		r.pushEverywhere(frame, c)
+	for _, frame := range r.frames(m.Code, m.Body) {
+		r.enqueueEverywhere(waiting{env.Frame{Data: frame}, m.Needless}, c)
 	}
 }
 
 // frames turns an unsealed message into frames that every neighbour can receive.
 func (r *Radio) frames(code proto.Code, body []byte) [][]byte {
 	room := r.mtu() - proto.HeaderSize
-	if len(body) > proto.MinFrame-proto.HeaderSize {
+	if r.env.Age(r.narrowHeard) < lifetime*proto.MaxHelloInterval {
 		for n := range r.Table.All() {
 			room = min(room, n.mtu-proto.HeaderSize)
 		}
@@ -172,13 +188,15 @@ func (r *Radio) NextFlood(id env.LinkID, out *env.Frame) bool { return r.pop(id,
 
 func (r *Radio) pop(id env.LinkID, c class, out *env.Frame) bool {
 	l := r.link(id)
-	if l == nil || len(l.queues[c]) == 0 {
-		return false
+	for l != nil && len(l.queues[c]) > 0 {
+		next := l.queues[c][0]
+		l.queues[c] = slices.Delete(l.queues[c], 0, 1)
+		if next.needless == nil || !next.needless() {
+			out.To, out.Data = next.To, append(out.Data[:0], next.Data...)
+			return true
+		}
 	}
-	next := l.queues[c][0]
-	l.queues[c] = slices.Delete(l.queues[c], 0, 1)
-	out.To, out.Data = next.To, append(out.Data[:0], next.Data...)
-	return true
+	return false
 }
 
 // fromSession takes a frame from the first neighbour that has one for the link, and returns that

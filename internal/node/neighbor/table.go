@@ -11,9 +11,8 @@ import (
 )
 
 const (
-	maxNeighbors = proto.MaxHeard
-	// sparseLimit is the neighbourhood up to which links are keyed before they are needed.
-	sparseLimit = 16
+	maxNeighbors                       = proto.MaxHeard
+	ampleFrom, sparseUpTo, crowdedFrom = 8, 16, 33
 	// lifetime is how many of its HELLO intervals a neighbour may stay unheard.
 	lifetime = 5
 )
@@ -31,13 +30,14 @@ const (
 
 // A Table holds the neighbours.
 type Table struct {
-	layer  *Layer
-	byID   *lru.Map[identity.ID, *Neighbor]
-	byPort map[env.Port]*Neighbor
+	layer   *Layer
+	byID    *lru.Map[identity.ID, *Neighbor]
+	byShort map[identity.ShortID]*Neighbor
+	byPort  map[env.Port]*Neighbor
 }
 
 func newTable(l *Layer) *Table {
-	return &Table{l, lru.New[identity.ID, *Neighbor](maxNeighbors), make(map[env.Port]*Neighbor)}
+	return &Table{l, lru.New[identity.ID, *Neighbor](maxNeighbors), make(map[identity.ShortID]*Neighbor), make(map[env.Port]*Neighbor)}
 }
 
 // Get returns a neighbour, or nil.
@@ -52,8 +52,22 @@ func (t *Table) At(p env.Port) *Neighbor { return t.byPort[p] }
 // Len is the number of neighbours.
 func (t *Table) Len() int { return t.byID.Len() }
 
-// Sparse reports whether there are few enough neighbours to be generous with airtime.
-func (t *Table) Sparse() bool { return t.Len() <= sparseLimit }
+// Ample reports whether there are enough neighbours to make up for a broadcast that we leave out.
+func (t *Table) Ample() bool { return t.Len() >= ampleFrom }
+
+// Sparse reports whether there are few enough to greet each, and to key links before they are needed.
+func (t *Table) Sparse() bool { return t.Len() <= sparseUpTo }
+
+// Crowded reports whether there are so many that a generous flood would fill the air.
+func (t *Table) Crowded() bool { return t.Len() >= crowdedFrom }
+
+// Near returns the neighbour with a short ID if it has not missed a HELLO, or nil.
+func (t *Table) Near(id identity.ShortID) *Neighbor {
+	if n := t.byShort[id]; n != nil && n.within(n.heard, 3) {
+		return n
+	}
+	return nil
+}
 
 // All yields the neighbours, longest known first. The loop may remove any.
 func (t *Table) All() iter.Seq[*Neighbor] {
@@ -102,6 +116,7 @@ func (t *Table) add(key identity.Key, port env.Port, c claim) *Neighbor {
 	n.expiry.Set(lifetime * n.HelloInterval)
 	e.Mark(&n.heard)
 	t.byID.Put(id, n)
+	t.byShort[id.Short()] = n
 	t.move(n, port)
 	return n
 }
@@ -161,6 +176,7 @@ func (t *Table) Remove(n *Neighbor, why string) {
 	}
 	n.gone = true
 	t.byID.Delete(n.ID)
+	delete(t.byShort, n.ID.Short())
 	if t.byPort[n.port] == n {
 		delete(t.byPort, n.port)
 	}
@@ -175,6 +191,3 @@ func (t *Table) Remove(n *Neighbor, why string) {
 	}
 	t.layer.hooks.Failed(n)
 }
-
-// Crowded reports whether there are so many neighbours that a generous flood would fill the air.
-func (t *Table) Crowded() bool { return t.Len() > 2*sparseLimit }

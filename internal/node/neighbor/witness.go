@@ -10,6 +10,10 @@ import (
 	"racsd/internal/proto"
 )
 
+// nearSearch is how far a search goes through nodes with ample neighbours. Among those, a longer
+// way back is not worth a flood: traffic can as well go that way too.
+const nearSearch = 2
+
 var (
 	ownSearchRate = env.Rate{Every: time.Second, Burst: 6}
 	searchRate    = env.Rate{Every: 200 * time.Millisecond, Burst: 12}
@@ -36,14 +40,14 @@ func (w *witnesses) send(n *Neighbor, frame []byte) bool {
 	}
 	m := proto.Witness{Target: n.ID.Short(), Nonce: w.env.Random.Uint32(), Route: n.wayBack, Frame: frame}
 	if m.Search = n.wayBack == nil; m.Search {
-		if !w.Table.Sparse() || !w.env.Allow(&w.ownSearches, ownSearchRate) {
+		if w.Table.Ample() || !w.env.Allow(&w.ownSearches, ownSearchRate) {
 			return false
 		}
 		w.searched.Put(m.Nonce, struct{}{})
 	}
 	queued := false
 	for _, piece := range w.Radio.frames(proto.CodeWitness, m.Encode()) {
-		queued = w.Radio.pushEverywhere(piece, urgent)
+		queued = w.Radio.pushEverywhere(piece)
 	}
 	return queued
 }
@@ -84,7 +88,8 @@ func (w *witnesses) receive(from env.Port, body []byte) {
 		w.Intake.frame(arrival{from, &m}, m.Frame)
 		return
 	case m.Search:
-		if len(m.Route) == proto.MaxHops-1 || slices.Contains(m.Route, self) || !w.env.Afford(&w.searches, searchRate) {
+		far := len(m.Route) == proto.MaxHops-1 || (len(m.Route) >= nearSearch && w.Table.Ample())
+		if far || slices.Contains(m.Route, self) || !w.env.Afford(&w.searches, searchRate) {
 			return
 		}
 		m.Route = append(m.Route, self)
@@ -97,7 +102,7 @@ func (w *witnesses) receive(from env.Port, body []byte) {
 	}
 	if w.env.Afford(budget, carryRate) {
 		m.Passed++
-		w.Radio.broadcast(proto.CodeWitness, m.Encode())
+		w.Radio.broadcast(env.Message{Code: proto.CodeWitness, Body: m.Encode()})
 	}
 }
 

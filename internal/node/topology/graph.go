@@ -16,9 +16,9 @@ import (
 )
 
 const (
-	maxVertices = 1024
-	maxEdges    = 32 // of one vertex
-	edgeLife    = 30 * time.Second
+	maxVertices               = 1024
+	maxEdges                  = 32 // of one vertex
+	edgeLife, crowdedEdgeLife = 30 * time.Second, 2 * time.Second
 	// edgeFresh is the age up to which an edge is used without asking the network again.
 	edgeFresh   = 6 * time.Second
 	provenLife  = 10 * time.Minute

@@ -5,6 +5,7 @@ import (
 	"math"
 	"net/netip"
 	"slices"
+	"time"
 
 	"racsd/internal/identity"
 	"racsd/internal/proto"
@@ -69,8 +70,8 @@ func (g *Graph) Best(to netip.Addr, shun []Route) (Choice, bool) {
 
 	self := &label{Hop: Hop{ID: g.env.ID}, sound: true}
 	for n := range g.neighbors.All() {
-		if short := n.ID.Short(); n.Usable() && (short == target || (!n.Leaving && g.vertices.Has(short))) {
-			relax(self, Hop{n.Key, n.ID}, n.Cost(), true)
+		if short := n.ID.Short(); n.Usable() && (short == target || (!n.Leaving && g.vertices.Has(short) && n.HeardWithin(g.edgeLife()))) {
+			relax(self, Hop{n.Key, n.ID}, n.Cost()+n.Risk(), true)
 		}
 	}
 	for len(open) > 0 {
@@ -95,13 +96,22 @@ func (g *Graph) Best(to netip.Addr, shun []Route) (Choice, bool) {
 func (g *Graph) expand(l *label, relax func(from *label, h Hop, cost float64, fresh bool)) {
 	for _, e := range g.Vertex(l.ID.Short()).edges {
 		switch to, age := g.Vertex(e.to), g.env.Age(e.seen); {
-		case to == nil || age > edgeLife:
+		case to == nil || age > g.edgeLife():
 		case age > edgeFresh:
 			relax(l, to.Hop, e.cost+staleCost, false)
 		default:
 			relax(l, to.Hop, e.cost, true)
 		}
 	}
+}
+
+// edgeLife is how long a link is believed. In a crowd a new discovery is surer than old news, on
+// which a set-up may wait for seconds.
+func (g *Graph) edgeLife() time.Duration {
+	if g.neighbors.Crowded() {
+		return crowdedEdgeLife
+	}
+	return edgeLife
 }
 
 func (l *label) choice() Choice {

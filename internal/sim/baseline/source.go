@@ -6,9 +6,8 @@ import (
 )
 
 const (
-	maxWaiting  = 64
-	longestWait = 5 * time.Second // of a packet for a route
-	maxRoutes   = 8
+	maxWaiting = 64
+	maxRoutes  = 8
 )
 
 type route struct {
@@ -38,7 +37,7 @@ type source struct {
 }
 
 func newSource(r *router) *source {
-	return &source{r, map[name]*destination{}, newMemory[uint32, waitingPacket](&r.clock, longestWait)}
+	return &source{r, map[name]*destination{}, newMemory[uint32, waitingPacket](&r.clock, r.longestWait())}
 }
 
 func (s *source) offer(to name, p waitingPacket) {
@@ -52,7 +51,7 @@ func (s *source) offer(to name, p waitingPacket) {
 func (s *source) flush(to name, d *destination) {
 	r := s.router
 	now := r.clock.now
-	d.waiting = slices.DeleteFunc(d.waiting, func(p waitingPacket) bool { return now-p.since > longestWait })
+	d.waiting = slices.DeleteFunc(d.waiting, func(p waitingPacket) bool { return now-p.since > r.longestWait() })
 	d.routes = slices.DeleteFunc(d.routes, func(c route) bool {
 		return now-c.used > r.settings.RouteLife || r.shunsAny(c.path[:len(c.path)-1])
 	})
@@ -116,3 +115,6 @@ func (s *source) salvage(m *message) {
 		s.offer(m.target, p)
 	}
 }
+
+// longestWait is that of a packet for a route. It is never less than racsd's.
+func (r *router) longestWait() time.Duration { return max(5*time.Second, 3*r.settings.AckWait) }

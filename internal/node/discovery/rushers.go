@@ -1,0 +1,53 @@
+package discovery
+
+import (
+	"math/bits"
+
+	"racsd/internal/lru"
+	"racsd/internal/node/env"
+	"racsd/internal/proto"
+)
+
+// A neighbour is rushing if it passed on this many of the last eight floods that we sampled.
+const rushingFrom = 6
+
+// rushers notices neighbours that never leave a flood to the others. In a crowd an honest node
+// passes on about one in five. One that passes on all, without waiting, would be on most routes.
+type rushers struct {
+	floods  uint32 // damped ones that we have heard
+	records *lru.Map[env.Port, *record]
+}
+
+type record struct {
+	sample uint32
+	passed uint8 // bit i: it passed on that sample less i
+}
+
+func newRushers() *rushers { return &rushers{records: lru.New[env.Port, *record](proto.MaxHeard)} }
+
+// sample returns a number for every other flood, and 0 for the rest.
+func (r *rushers) sample() uint32 {
+	if r.floods++; r.floods%2 == 1 {
+		return 0
+	}
+	return r.floods / 2
+}
+
+// heard notes that a neighbour passed on a sampled flood.
+func (r *rushers) heard(from env.Port, sample uint32) {
+	rec, ok := r.records.Get(from)
+	if !ok {
+		rec = new(record)
+		r.records.Put(from, rec)
+	}
+	if sample > rec.sample {
+		rec.passed, rec.sample = rec.passed<<(sample-rec.sample), sample
+	}
+	rec.passed |= 1 << (rec.sample - sample)
+}
+
+func (r *rushers) rushing(from env.Port) bool {
+	rec, ok := r.records.Get(from)
+	// The newest sample may not have reached it yet.
+	return ok && bits.OnesCount8(rec.passed<<(max(r.floods/2-rec.sample, 1)-1)) >= rushingFrom
+}
