@@ -34,7 +34,10 @@ func setActive(m *vmesh.Mesh, active bool) {
 }
 
 func TestTrafficGetsPastEveryAttacker(t *testing.T) {
-	for _, strategy := range attack.Names() {
+	for i, strategy := range attack.Names() {
+		if testing.Short() && i%7 > 0 {
+			continue
+		}
 		for _, when := range []string{"from-the-start", "once-in-use"} {
 			t.Run(strategy+"/"+when, func(t *testing.T) {
 				seeds(t, 4, func(t *testing.T, m *vmesh.Mesh) {

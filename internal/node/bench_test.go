@@ -60,10 +60,11 @@ func signatures(c view.Counters) uint64 { return c.SignaturesMade + c.Signatures
 func TestBusyRelayChecksFewSignatures(t *testing.T) {
 	m, relay := star(vmesh.Options{CheapKeys: true}, 15, 20, 20)
 	before := relay.Summary().Counters
-	m.Run(400 * second) // long enough for every path to be given new keys
+	length := long(400 * second) // long enough for every path to be given new keys
+	m.Run(length)
 	after := relay.Summary()
-	rate := float64(signatures(after.Counters)-signatures(before)) / 400
-	t.Logf("%.1f signatures and %.2f key agreements a second", rate, float64(after.Counters.KeyAgreements-before.KeyAgreements)/400)
+	rate := float64(signatures(after.Counters)-signatures(before)) / length.Seconds()
+	t.Logf("%.1f signatures and %.2f key agreements a second", rate, float64(after.Counters.KeyAgreements-before.KeyAgreements)/length.Seconds())
 	if rate >= 30 || after.Relaying < 20 {
 		t.Errorf("%.1f signatures a second for %d paths", rate, after.Relaying)
 	}

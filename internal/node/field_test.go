@@ -48,7 +48,7 @@ func TestLinkThatLosesOneKindOfFrame(t *testing.T) {
 					m.Chain(perfect, "a", "c", "e", "d")
 					m.At(from, func() { m.Chain(quality, "a", "b") })
 					f := m.Stream(m.Get("a"), m.Get("d"), 20)
-					m.Run(10 * time.Minute)
+					m.Run(long(10 * time.Minute))
 					wantDelivery(t, f, 0, m.Now()-second, 0.998)
 					wantAllGood(t, m)
 					if penalties := m.Get("a").Logged(view.Penalized); len(penalties) > 0 {

@@ -269,8 +269,8 @@ func TestControlTrafficCannotShutOutData(t *testing.T) {
 		x.Host.Do(func() { out.Unicast(n.ID, proto.CodeTestimony, d.Encode()) })
 		return true
 	})
-	m.Run(2 * time.Minute)
-	wantDelivery(t, f, 10*second, 120*second, 0.9)
+	m.Run(long(2 * time.Minute))
+	wantDelivery(t, f, 10*second, m.Now()-second, 0.9)
 	wantNobodyFramed(t, m)
 }
 

@@ -52,7 +52,7 @@ func TestOverloadDoesNotMakeRoutesFlap(t *testing.T) {
 	bottleneck(m, "b", "c")
 	a := m.Get("a")
 	f := m.Start(a, m.Get("d"), vmesh.Traffic{Rate: 1800, Size: 1400})
-	m.Run(2 * time.Minute)
+	m.Run(long(2 * time.Minute))
 	if changes := a.Summary().Counters.RouteChanges; changes > 5 {
 		t.Errorf("the route changed %d times", changes)
 	}
@@ -66,7 +66,7 @@ func TestHeavyDownloadBlacklistsNobody(t *testing.T) {
 	m.Chain(perfect, "server", "relay", "client")
 	server, relay := m.Get("server"), m.Get("relay")
 	f := m.Start(server, m.Get("client"), vmesh.Traffic{Rate: 10, Size: 1400})
-	m.Run(time.Hour)
+	m.Run(long(time.Hour))
 	wantDelivery(t, f, 0, m.Now()-second, 1)
 	if x := relay.Explain(server.ID); x.Reputation.Reputation != -100 || x.Standing != view.Good || x.Conduct != 0 {
 		t.Errorf("the relay rates the heavy user %+v", x.Reputation)

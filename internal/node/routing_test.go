@@ -45,6 +45,14 @@ func seeds(t *testing.T, count int, test func(*testing.T, *vmesh.Mesh)) {
 	}
 }
 
+// long shortens a test's wait under -short, which is for slow emulated CPUs.
+func long(wait time.Duration) time.Duration {
+	if testing.Short() {
+		return wait / 8
+	}
+	return wait
+}
+
 func wantDelivery(t *testing.T, f *vmesh.Flow, from, until time.Duration, least float64) {
 	t.Helper()
 	if got := f.Delivery(from, until); got < least {

@@ -187,16 +187,20 @@ func (d *Docket) allegation(m env.Message, signed []byte) bool {
 	if !verdict.Convicts() && !d.Env.Check(d.Admit(verdict.Accuser.ID()), env.DropBarred) {
 		return false
 	}
-	return !d.proofs.byCulprit.Has(verdict.Culprit.ID()) && d.act(verdict, bytes.Clone(signed)) &&
-		(!m.Peer.IsZero() || d.worthFlooding(verdict))
+	culprit := verdict.Culprit.ID()
+	if d.proofs.byCulprit.Has(culprit) || (m.Peer.IsZero() && !d.heeded(verdict)) {
+		return false
+	}
+	// In a crowd the accused's neighbours hear each other, so a call for trials need go no further.
+	local := !verdict.Convicts() && d.Links.Table.Crowded() && d.Links.Table.Get(culprit) == nil
+	return d.act(verdict, bytes.Clone(signed)) && !local
 }
 
-// worthFlooding keeps one accuser from filling a crowded channel. Its proofs can still be fetched.
-func (d *Docket) worthFlooding(verdict evidence.Verdict) bool {
-	if !verdict.Convicts() && d.Links.Table.Crowded() && d.Links.Table.Get(verdict.Culprit.ID()) == nil {
-		return false // a call for trials: in a crowd, the accused's neighbours hear each other
-	}
-	return !d.Links.Table.Ample() || d.accusers.Afford(verdict.Accuser.ID(), accuserRate)
+// heeded keeps one accuser from filling a busy channel with trials, or with proofs against its own
+// throwaway keys. A proof that is passed over can still be fetched from a node that knew the culprit.
+func (d *Docket) heeded(verdict evidence.Verdict) bool {
+	return !d.Links.Table.Ample() || (verdict.Convicts() && d.tie(verdict.Culprit.ID()) != env.Stranger) ||
+		d.accusers.Afford(verdict.Accuser.ID(), accuserRate)
 }
 
 // act reports whether the allegation should travel on.

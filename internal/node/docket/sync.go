@@ -30,7 +30,7 @@ type exchange struct {
 	ours, theirs uint32 // the digests when we last asked
 	asked        env.Moment
 	pause        time.Duration
-	fetched int // documents that have come since the last request
+	fetched      int // documents that have come since the last request
 	answers      env.Limiter
 }
 

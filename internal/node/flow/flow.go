@@ -14,6 +14,8 @@ import (
 
 const (
 	maxHeld = 128
+	// feedDepth is the backlog up to which held packets join the queue.
+	feedDepth = 3
 	// maxUnconfirmed packets are kept after sending, to be sent again if their path fails.
 	maxUnconfirmed = 64
 	idleLife       = 2 * time.Minute
@@ -38,7 +40,7 @@ type flow struct {
 	active, spare *path
 	search        search
 
-	// A packet waits in held while there is no path, then in lane, then in unconfirmed.
+	// A packet waits in held if there was no path, then in lane, then in unconfirmed.
 	held, unconfirmed env.FIFO
 	lane              queue.Lane
 	errands           []*errand
@@ -56,7 +58,7 @@ func newFlow(t *Table, to netip.Addr) *flow {
 	f := &flow{Table: t, to: to, id: t.Env.Random.Uint64()}
 	f.lane = queue.Lane{Owner: f, From: t.Env.ID.Short(), Own: true}
 	f.search.init(f)
-	f.holdTimer.Init(&t.Env.Clock, f.expireHeld)
+	f.holdTimer.Init(&t.Env.Clock, f.tendHeld)
 	f.upkeep.Init(&t.Env.Clock, f.keepUp)
 	f.upkeep.Set(time.Second)
 	return f
@@ -110,7 +112,7 @@ func (f *flow) send(b *env.Buffer) {
 		f.Queue.Push(&f.lane, b)
 	} else {
 		if f.held.Len() >= maxHeld || (f.held.Len() > 0 && !f.Env.Pool.Roomy()) {
-			f.reject(f.held.Pop(), f.stranded())
+			f.reject(f.stranded(), env.DropQueueFull)
 		}
 		f.held.Push(b)
 		f.holdTimer.Within(f.holdLife())
@@ -118,28 +120,36 @@ func (f *flow) send(b *env.Buffer) {
 	f.want()
 }
 
-// reject drops a held packet. One that only overflowed gets no ICMP: a path may be a moment away.
-func (f *flow) reject(b *env.Buffer, tell bool) {
-	if tell {
+// reject drops the oldest held packet. It is answered with ICMP only if nothing is getting through.
+func (f *flow) reject(unreachable bool, otherwise env.Drop) {
+	b := f.held.Pop()
+	if unreachable {
 		f.Host.Reject(b.Bytes[proto.FlowNumberSize:], env.DropUnreachable)
 	} else {
-		f.Env.Drop(env.DropQueueFull)
+		f.Env.Drop(otherwise)
 	}
 	f.Env.Pool.Free(b)
 }
 
-func (f *flow) expireHeld() {
-	expired := false
+// tendHeld gives up on packets that have waited too long, and sends the rest once there is a path.
+func (f *flow) tendHeld() {
 	for f.held.Len() > 0 && f.Env.Since(f.held.Head().Born) >= f.holdLife() {
-		f.reject(f.held.Pop(), true)
-		expired = true
+		f.reject(f.active == nil, env.DropExpired)
+		if f.active == nil && f.Env.Age(f.search.reported) > time.Minute {
+			f.Env.Mark(&f.search.reported)
+			f.Env.Emit(view.Event{Type: view.Unreachable, Node: f.destination, Address: f.to.String()})
+		}
 	}
-	if f.held.Len() > 0 {
+	switch {
+	case f.held.Len() == 0:
+	case f.active == nil:
 		f.holdTimer.Set(f.holdLife() - f.Env.Since(f.held.Head().Born))
-	}
-	if expired && f.Env.Age(f.search.reported) > time.Minute {
-		f.Env.Mark(&f.search.reported)
-		f.Env.Emit(view.Event{Type: view.Unreachable, Node: f.destination, Address: f.to.String()})
+	default:
+		// All at once, they would wait at some relay for longer than it may hold them.
+		if f.lane.Len() < feedDepth {
+			f.Queue.Push(&f.lane, f.held.Pop())
+		}
+		f.holdTimer.Set(f.Env.Contention() * time.Duration(len(f.active.route)) / 8)
 	}
 }
 
@@ -185,8 +195,9 @@ func (f *flow) recall() {
 	for f.unconfirmed.Len() > 0 && f.Env.Since(f.unconfirmed.Head().Born) >= f.holdLife() {
 		f.Env.Pool.Free(f.unconfirmed.Pop())
 	}
+	f.Queue.Withdraw(&f.lane, &f.unconfirmed)
+	f.unconfirmed.Take(&f.held)
 	f.held.Take(&f.unconfirmed)
-	f.Queue.Withdraw(&f.lane, &f.held)
 }
 
 // activate moves the flow to a path, and sends on it what the old one had not confirmed.
@@ -203,10 +214,7 @@ func (f *flow) activate(p *path) {
 		f.Env.Emit(view.Event{Type: view.RouteUp, Node: f.destination, Path: p.route.IDs()})
 	}
 	f.active = p
-	f.holdTimer.Stop()
-	for f.held.Len() > 0 {
-		f.Queue.Push(&f.lane, f.held.Pop())
-	}
+	f.tendHeld()
 	for _, e := range f.errands {
 		e.begin(p)
 	}

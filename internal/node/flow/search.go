@@ -307,7 +307,7 @@ func (s *search) remember(route topology.Route, badness float64) {
 // failed records a path that has stopped working, or never started.
 func (s *search) failed(p *path) {
 	s.attempts = slices.DeleteFunc(s.attempts, func(other *path) bool { return other == p })
-	s.remember(p.route, p.badness)
+	s.remember(p.route, max(p.badness, s.badness(p.route))) // a broken link excuses no earlier loss
 }
 
 // working records that the active path is delivering.

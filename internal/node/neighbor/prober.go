@@ -94,12 +94,14 @@ func (p *Prober) tick(n *Neighbor) {
 			gap = max(gap, n.current.Timeout())
 		}
 		h.timer.Set(gap)
-	case h.unanswered >= doubtProbes && (p.env.Age(n.heard) >= p.env.Age(h.failed) || !n.within(n.heard, 5)):
+	case p.Table.Crowded() && n.way != proto.Unicast:
+		return // in a crowd a one-way link is not worth its witnesses' airtime
+	case (h.unanswered >= doubtProbes || p.Table.Crowded()) && (p.env.Age(n.heard) >= p.env.Age(h.failed) || !n.within(n.heard, 5)):
 		return // it has most likely moved away; its next HELLO resumes the probing
-	case h.unanswered < eagerProbes:
+	case h.unanswered < eagerProbes && !p.Table.Crowded():
 		h.timer.Set(probeGap)
 	default:
-		h.timer.Set(n.HelloInterval / 2)
+		h.timer.Set(n.HelloInterval / 3)
 	}
 	if h.unanswered++; h.unanswered%3 == 0 {
 		p.vary(n)

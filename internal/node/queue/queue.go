@@ -94,7 +94,7 @@ func (q *Queue) Serve(link env.LinkID) bool {
 		}
 		wait := q.env.Since(l.frames.Head().Since)
 		switch {
-		case wait > q.env.HoldLimit():
+		case wait > q.env.HoldLimit() && !l.Own: // the limit is on holding others' packets
 			q.shed(l, env.DropExpired)
 		case l.codel.drops(q.env.Now, wait, q.target(), l.Len()):
 			q.shed(l, env.DropQueueDelay)
