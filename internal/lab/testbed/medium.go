@@ -44,6 +44,10 @@ func (b *Bed) Medium() (*Medium, error) {
 	if err := host.Sysctl("net/ipv6/conf/default/disable_ipv6", "1"); err != nil {
 		return nil, err
 	}
+	// Where br_netfilter is loaded it inspects bridged IP, which would slow some contenders more than others.
+	for _, family := range []string{"ip", "ip6", "arp"} {
+		_ = host.Sysctl("net/bridge/bridge-nf-call-"+family+"tables", "0")
+	}
 	bridge := &netlink.Bridge{LinkAttrs: netlink.NewLinkAttrs(), MulticastSnooping: new(bool)}
 	bridge.Name = "air"
 	if err := host.Netlink.LinkAdd(bridge); err != nil {
