@@ -123,9 +123,9 @@ func TestLinkLosesOneKindOfFrame(t *testing.T) {
 			a, d := s.Node("a"), s.Node("d")
 			s.start()
 			meter := s.flow(a, d)
-			s.must(s.Air.Link(a.Radio, s.firstHop(a, d).Radio, loss))
+			relay := s.firstHop(a, d)
 			// Long enough for an investigation and a trial, which must wrong nobody.
-			delivery := s.watch(meter, 50*time.Second)
+			delivery := s.watchFault(meter, 50*time.Second, func() error { return s.Air.Link(a.Radio, relay.Radio, loss) })
 			s.atMost("longest outage", delivery.LongestGap, 2*time.Second)
 			s.atLeast("delivery", delivery.Share(), 0.95)
 		})
@@ -140,8 +140,7 @@ func TestFrozenRelay(t *testing.T) {
 	s.start()
 	meter := s.flow(a, d)
 	relay := s.firstHop(a, d)
-	s.must(relay.Freeze())
-	s.atMost("outage", s.watch(meter, 8*time.Second).LongestGap, 1500*time.Millisecond)
+	s.atMost("outage", s.watchFault(meter, 8*time.Second, relay.Freeze).LongestGap, 1500*time.Millisecond)
 	s.must(relay.Thaw())
 	s.atMost("from thawing to a ping", s.reach(a, relay), 5*time.Second)
 	if delivery := s.watch(meter, 15*time.Second); delivery.Share() < 0.99 || delivery.Duplicates > 0 {

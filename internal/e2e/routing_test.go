@@ -60,8 +60,8 @@ func TestRelayVanishes(t *testing.T) {
 	s.start()
 	meter := s.flow(a, d)
 	relay := s.firstHop(a, d)
-	s.must(s.Air.Isolate(relay.Radio))
-	s.atMost("outage", s.watch(meter, 5*time.Second).LongestGap, 1500*time.Millisecond)
+	vanish := func() error { return s.Air.Isolate(relay.Radio) }
+	s.atMost("outage", s.watchFault(meter, 5*time.Second, vanish).LongestGap, 1500*time.Millisecond)
 	if s.firstHop(a, d) == relay {
 		t.Error("the route still names the relay that vanished")
 	}
@@ -75,9 +75,8 @@ func TestRelayDiscardsData(t *testing.T) {
 	s.start()
 	meter := s.flow(a, d)
 	relay := s.firstHop(a, d)
-	s.must(relay.Misbehave(true))
 
-	delivery := s.watch(meter, 30*time.Second)
+	delivery := s.watchFault(meter, 30*time.Second, func() error { return relay.Misbehave(true) })
 	s.atMost("outage", delivery.LongestGap, 2*time.Second)
 	s.atMost("time to the last lost packet", delivery.LastLoss, 2*time.Second)
 	if s.firstHop(a, d) == relay {
@@ -126,8 +125,7 @@ func TestCleanStopMovesTrafficAndLeavesNothing(t *testing.T) {
 	meter := s.flow(a, d)
 	relay := s.firstHop(a, d)
 	tunnel := s.status(relay).Tunnel.Name
-	s.must(relay.Stop())
-	s.atMost("outage", s.watch(meter, 3*time.Second).LongestGap, 1500*time.Millisecond)
+	s.atMost("outage", s.watchFault(meter, 3*time.Second, relay.Stop).LongestGap, 1500*time.Millisecond)
 
 	if _, err := relay.Netlink.LinkByName(tunnel); err == nil {
 		t.Errorf("%s is still there", tunnel)

@@ -202,7 +202,15 @@ func (s scene) send(flow traffic.Flow, from, to traffic.Host) *traffic.Meter {
 // watch reports on the packets of the coming stretch of time.
 func (s scene) watch(meter *traffic.Meter, length time.Duration) traffic.Delivery {
 	s.Helper()
-	delivery, err := meter.Watch(s.Context(), time.Now(), length)
+	return s.watchFault(meter, length, func() error { return nil })
+}
+
+// watchFault is watch from just before a fault, which takes effect well before its call returns.
+func (s scene) watchFault(meter *traffic.Meter, length time.Duration, fault func() error) traffic.Delivery {
+	s.Helper()
+	start := time.Now()
+	s.must(fault())
+	delivery, err := meter.Watch(s.Context(), start, length)
 	s.must(err)
 	return delivery
 }

@@ -73,8 +73,7 @@ func TestFriendGetsTheDirectionalInterface(t *testing.T) {
 	}
 	s.await(20*time.Second, onTheBeam)
 
-	s.must(beam.Link(near, far, testbed.OutOfRange))
-	delivery := s.watch(meter, 5*time.Second)
+	delivery := s.watchFault(meter, 5*time.Second, func() error { return beam.Link(near, far, testbed.OutOfRange) })
 	s.atMost("outage when the beam fails", max(delivery.LongestGap, delivery.LastLoss), 1500*time.Millisecond)
 	s.must(beam.Link(near, far, testbed.Clear))
 	s.await(time.Minute, onTheBeam)

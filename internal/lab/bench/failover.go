@@ -21,10 +21,10 @@ func measureVanishing(ctx context.Context, t *trial) error {
 		return err
 	}
 	defer meter.Stop()
+	begin := time.Now() // the filter takes effect well before Isolate returns
 	if err := t.Air.Isolate(relay.Radio); err != nil {
 		return err
 	}
-	begin := time.Now()
 	err = testbed.Await(ctx, patience, func() error {
 		if second, err := meter.Watch(ctx, time.Now(), time.Second); err != nil || second.Share() < 1 {
 			return errors.New("traffic has not returned")
@@ -44,10 +44,11 @@ func measureDiscarding(ctx context.Context, t *trial) error {
 		return err
 	}
 	defer meter.Stop()
+	begin := time.Now()
 	if err := t.contender.discard(relay); err != nil {
 		return err
 	}
-	delivery, err := meter.Watch(ctx, time.Now(), t.options.scaled(30*time.Second))
+	delivery, err := meter.Watch(ctx, begin, t.options.scaled(30*time.Second))
 	if err == nil {
 		t.record("Delivery after the relay starts discarding, %", 100*delivery.Share())
 	}
