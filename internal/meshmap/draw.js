@@ -59,6 +59,14 @@ class MeshMap {
     this.canvas = html("div", "canvas");
     this.legend = html("ul", "legend");
     this.toggle = html("button", "toggle");
+    // A redraw between press and release would replace the node, and the click would be lost.
+    this.canvas.onpointerdown = () => { this.pressed = true; };
+    for (const end of ["pointerup", "pointercancel"]) {
+      addEventListener(end, () => setTimeout(() => {
+        this.pressed = false;
+        this.render();
+      }));
+    }
     this.toggle.onclick = () => {
       this.preferPosition = !this.preferPosition;
       this.render();
@@ -74,7 +82,7 @@ class MeshMap {
 
   render() {
     const { map, canvas } = this, { svg } = MeshMap;
-    if (!map?.nodes.length) return;
+    if (!map?.nodes.length || this.pressed) return;
     const placeable = MeshLayout.hasPositions(map), byPosition = placeable && this.preferPosition;
     const state = JSON.stringify([map, this.selected, byPosition, canvas.offsetWidth, canvas.offsetHeight]);
     if (state === this.drawn) return;
