@@ -116,7 +116,8 @@ func signCommand(flags *pflag.FlagSet) action {
 		if !flags.Changed("serial") {
 			c.Serial = uint64(max(time.Now().Unix(), 0))
 		}
-		return by.issue(s, c, operands, "Copy %s to the node, set membership to its path in the configuration, and reload racsd.")
+		return by.issue(s, c, operands, "Copy %s to the node, set membership to its path in the configuration, and reload racsd. "+
+			"If [network] has changed too, restart it instead.")
 	}
 }
 

@@ -43,7 +43,7 @@ func resolve(d directory, query string) (view.Node, error) {
 	switch len(matches) {
 	case 0:
 		return view.Node{}, refuse(UnknownNode,
-			"no node known here has the ID, address or name %.64q; see 'racsctl topology'", query)
+			"no node known here has the ID, address or name %.64q; see 'racsctl topology', or give the ID that 'racsctl status' shows on that node", query)
 	case 1:
 		return matches[0], nil
 	}

@@ -91,7 +91,8 @@ func troubles(s control.Status) (findings []Finding) {
 			f.Remedy = "Run 'racsctl key replace', and restart racsd."
 		case e.Type == view.NotMember:
 			f.Text = "This network is for members only, and this node is not one"
-			f.Remedy = fmt.Sprintf("Have the authority sign %s with 'racsctl member sign', and set membership to that file.", s.ID)
+			f.Remedy = fmt.Sprintf("Have the authority sign %s with 'racsctl member sign', and set membership to that file. "+
+				"A revoked node needs a new key first: run 'racsctl key replace', and have the new ID signed.", s.ID)
 		case e.Type == view.SelfConvicted:
 			f.Text = "This node's own key stands convicted, so every other node ignores it"
 			f.Remedy = "racsd never signs an offence, so treat the key as stolen: run 'racsctl key replace', and restart racsd."

@@ -67,7 +67,7 @@ func decode(text []byte, s *Scenario) error {
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		first := unknown.Errors[0]
 		line, _ := first.Position()
-		return fmt.Errorf("line %d: there is no key %.80q; docs/evaluation.md lists them", line, strings.Join(first.Key(), "."))
+		return fmt.Errorf("line %d: there is no key %.80q; docs/scenario.toml shows them all", line, strings.Join(first.Key(), "."))
 	}
 	if malformed, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := malformed.Position()
