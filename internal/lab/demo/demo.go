@@ -210,6 +210,8 @@ func (d *demo) chart(ctx context.Context, length int) (traffic.Delivery, error) 
 
 func (d *demo) mark(packets traffic.Delivery) string {
 	switch {
+	case packets.Sent == 0: // the sender was kept from the CPU
+		return " "
 	case packets.Arrived < packets.Sent:
 		return d.paint(red, "x")
 	case packets.Slowest > late:
