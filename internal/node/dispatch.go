@@ -12,9 +12,9 @@ type dispatcher struct{ *parts }
 func (d dispatcher) dispatch(m env.Message) {
 	switch {
 	case m.Code == proto.CodeAllegation:
-		d.docket.Receive(m)
+		d.docket.Inbox.Receive(m)
 	case m.Code == proto.CodeCollusion:
-		d.docket.Collusion(m)
+		d.docket.Inbox.Collusion(m)
 	case !m.Peer.IsZero():
 		d.sealed(m)
 	case m.Code == proto.CodeRouteRequest || m.Code == proto.CodeRouteReply || m.Code == proto.CodeEnquiry:

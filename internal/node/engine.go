@@ -64,8 +64,9 @@ func (e *engine) SetLeaving(leaving bool) {
 	if e.env.Leaving == leaving {
 		return
 	}
-	if e.env.Leaving = leaving; leaving {
+	e.env.Leaving = leaving
+	if leaving {
 		e.relays.Leave()
 	}
-	e.links.Beacon.Now()
+	e.links.Beacon.Announce()
 }

@@ -105,7 +105,7 @@ func (p *parts) linkHooks(deliver env.Sink) neighbor.Hooks {
 	return neighbor.Hooks{
 		Deliver: deliver,
 		Admit: func(id identity.ID, membership []byte) bool {
-			p.docket.Introduce(membership)
+			p.docket.Inbox.Introduce(membership)
 			return p.docket.Admit(id)
 		},
 		Advertise: func(m *proto.Hello) {

@@ -65,6 +65,12 @@ type Progress struct {
 	Tag     uint64        // over all that comes before it
 }
 
+// Covers reports whether a packet is marked as received, or is too old for Recent to say.
+func (m Progress) Covers(seq uint32) bool {
+	back := m.Highest - seq
+	return seq <= m.Highest && (back >= 64 || m.Recent&(1<<back) != 0)
+}
+
 // ProgressSize is the length of an encoded Progress.
 const ProgressSize = 42
 

@@ -60,7 +60,8 @@ func (a *Assembly) Add(code Code, p Piece) (body []byte, ok bool) {
 		return nil, false
 	}
 	a.body = append(a.body, p.Bytes...)
-	if a.next++; a.next < a.count {
+	a.next++
+	if a.next < a.count {
 		return nil, true
 	}
 	body = a.body

@@ -20,6 +20,8 @@ import (
 const (
 	directTries = 3
 	directGap   = time.Second
+	// With this direct try, the hop after it is asked too.
+	enquirePastAt = 2
 )
 
 // DirectRate is how often a node must answer one neighbour's direct enquiries. An honest one asks
@@ -64,7 +66,7 @@ func New(e *env.Env, ledger *reputation.Ledger, hooks Hooks) *Auditor {
 func (a *Auditor) file(id identity.ID) *file {
 	f, ok := a.files.Get(id)
 	if !ok {
-		f = &file{place: Place{1, 3}}
+		f = &file{place: Place{Before: 1, Nodes: 3}} // the only relay of a path of ours
 	}
 	a.files.Put(id, f)
 	return f
@@ -173,7 +175,8 @@ func (w *Watch) pursue() {
 		w.tries = 0
 		w.timer.Set(directGap + a.env.Jitter(4*directGap))
 	default:
-		if w.tries++; w.tries == 2 {
+		w.tries++
+		if w.tries == enquirePastAt {
 			f.past, f.successor = w.Path, w.Ahead[1]
 			a.hooks.Enquire(proto.Question{Subject: w.Next.ID, Path: w.Path})
 		}

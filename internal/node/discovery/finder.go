@@ -17,7 +17,10 @@ import (
 )
 
 const (
-	maxReplies = 8 // to one request, over one neighbour
+	maxQuestions = 64
+	maxReplies   = 8              // to one request, over one neighbour
+	maxRelayed   = 2 * maxReplies // replies to one request of another's
+	subjectCost  = 16             // in hops, for an enquiry that passes its subject
 )
 
 var (
@@ -43,7 +46,7 @@ type Finder struct {
 
 // New returns a Finder. It calls found when the graph has learned a route to an address.
 func New(e *env.Env, links *neighbor.Layer, s *signer.Signer, graph *topology.Graph, hooks Hooks, found func(netip.Addr)) *Finder {
-	f := &Finder{Flooder: newFlooder(e, links, s, hooks), graph: graph, found: found, questions: lru.New[uint32, question](64)}
+	f := &Finder{Flooder: newFlooder(e, links, s, hooks), graph: graph, found: found, questions: lru.New[uint32, question](maxQuestions)}
 	f.arrived = f.reached
 	return f
 }
@@ -70,7 +73,7 @@ func (f *Finder) Enquire(q proto.Question) {
 	}
 	r := f.request()
 	r.Target, r.Effort, r.HopLimit, r.Question = netip.IPv6Unspecified(), proto.Shuffled, proto.EnquiryHops, q.Encode()
-	r.Avoid = []proto.Avoid{{To: q.Subject.Short(), Cost: proto.CostOf(16)}}
+	r.Avoid = []proto.Avoid{{To: q.Subject.Short(), Cost: proto.CostOf(subjectCost)}}
 	f.send(proto.CodeEnquiry, proto.Flood{Request: f.signer.Enquiry(r)}, r.Effort, nil)
 }
 
@@ -149,12 +152,12 @@ func (f *Finder) Reply(m env.Message) {
 
 // relay passes a reply on, if it retraces a copy that we did pass on.
 func (f *Finder) relay(r proto.Reply, ours []proto.Step) {
-	for _, fl := range f.floods.All() {
+	for _, fl := range f.floods.all() {
 		if fl.Number != r.Number || fl.Boot != r.Boot || fl.Signer != r.Origin || fl.code != proto.CodeRouteRequest {
 			continue
 		}
 		for _, s := range fl.passed {
-			if slices.Equal(s.Steps, ours[:len(ours)-1]) && ours[len(ours)-1] == f.step(s) && fl.replies < 2*maxReplies {
+			if slices.Equal(s.Steps, ours[:len(ours)-1]) && ours[len(ours)-1] == f.step(s) && fl.replies < maxRelayed {
 				fl.replies++
 				if n := f.links.Table.Meet(s.sender, s.from); n != nil {
 					f.attest(r, n.ID)

@@ -56,7 +56,7 @@ type origin struct {
 	recent          []stamped // route requests, by time
 	highest         uint32    // of its numbers
 	lawful, modest  env.Limiter
-	muted, immodest env.Moment // it last overran those
+	muted, immodest env.Moment // it last overran the one, and the other
 }
 
 // origins limits what each node may flood, and catches those whose own stamps exceed η (§3.4).
@@ -66,14 +66,38 @@ type origins struct {
 	runs   *lru.Map[run, *origin]
 	shares *env.Limiters[share]
 	ways   *env.Upstream
+	rates  rates
 
 	calm, airtime env.Limiter
+}
+
+// rates are the limits that follow from the network's η and τ′.
+type rates struct {
+	lawful  env.Rate // past it an origin is muted
+	share   env.Rate // for one origin over one previous hop
+	modest  env.Rate // past it an origin is heavy
+	airtime env.Rate // for all heavy origins together
+	// heavyLife is how long an origin stays heavy.
+	heavyLife time.Duration
+}
+
+func ratesOf(network identity.Network) rates {
+	limit := network.MaxRequests
+	every := time.Second / time.Duration(limit)
+	return rates{
+		// The burst is more than anyone could hoard of an honest node's requests within floodLife.
+		lawful:    env.Rate{Every: every * 2 / 3, Burst: 6 * limit},
+		share:     env.Rate{Every: every, Burst: 2 * limit},
+		modest:    env.Rate{Every: max(time.Second, network.AckWait/8), Burst: limit + 1},
+		airtime:   env.Rate{Every: max(every, network.AckWait/10), Burst: 10},
+		heavyLife: max(muteLife, 6*network.AckWait),
+	}
 }
 
 func newOrigins(e *env.Env, accuse func(proto.Offence, proto.Charge)) *origins {
 	return &origins{
 		env: e, accuse: accuse, runs: lru.New[run, *origin](maxOrigins),
-		shares: env.NewLimiters[share](e, maxShares), ways: env.NewUpstream(e, floodRate),
+		shares: env.NewLimiters[share](e, maxShares), ways: env.NewUpstream(e, floodRate), rates: ratesOf(e.Network),
 	}
 }
 
@@ -111,26 +135,24 @@ func (o *origins) admit(code proto.Code, r proto.Request, signed []byte, from en
 	}
 	o.runs.Put(key, known)
 	known.newest = max(known.newest, r.Time)
-	e, limit := o.env, o.env.Network.MaxRequests
+	e := o.env
 	if code == proto.CodeRouteRequest {
-		if exhibits := known.record(stamped{r.Time, signed}, limit); exhibits != nil {
+		if exhibits := known.record(stamped{r.Time, signed}, e.Network.MaxRequests); exhibits != nil {
 			o.accuse(proto.Flooding, proto.Charge{Accused: r.Signer, Exhibits: exhibits})
 			return refused
 		}
 	}
 	// Arrival times catch the flooder that lies in its stamps.
-	every := time.Second / time.Duration(limit)
 	if r.Number > known.highest {
 		known.highest = r.Number
-		// The burst is more than anyone could hoard of an honest node's requests within floodLife.
-		if !e.Allow(&known.lawful, env.Rate{Every: every * 2 / 3, Burst: 6 * limit}) {
+		if !e.Allow(&known.lawful, o.rates.lawful) {
 			e.Mark(&known.muted)
 		}
 	}
 	switch {
 	case !e.Check(e.Age(known.muted) > muteLife, env.DropBudget):
 		return refused
-	case !o.shares.Afford(share{key, from}, env.Rate{Every: every, Burst: 2 * limit}):
+	case !o.shares.Afford(share{key, from}, o.rates.share):
 		return deferred
 	case !e.Check(known.numbers.ValidateCounter(uint64(r.Number), math.MaxUint64), env.DropReplay):
 		return refused
@@ -141,12 +163,12 @@ func (o *origins) admit(code proto.Code, r proto.Request, signed []byte, from en
 // weigh gives a heavy origin only the airtime that the others leave.
 func (o *origins) weigh(known *origin) fate {
 	e := o.env
-	if !e.Allow(&known.modest, env.Rate{Every: max(time.Second, e.Network.AckWait/8), Burst: e.Network.MaxRequests + 1}) {
+	if !e.Allow(&known.modest, o.rates.modest) {
 		e.Mark(&known.immodest)
 	}
-	spare := e.Allow(&o.airtime, env.Rate{Every: max(time.Second/time.Duration(e.Network.MaxRequests), e.Network.AckWait/10), Burst: 10})
+	spare := e.Allow(&o.airtime, o.rates.airtime)
 	switch {
-	case e.Age(known.immodest) > max(muteLife, 6*e.Network.AckWait):
+	case e.Age(known.immodest) > o.rates.heavyLife:
 		return welcome
 	case e.Check(spare, env.DropBudget):
 		return heavy
@@ -173,7 +195,7 @@ func (o *origin) record(r stamped, limit int) [][]byte {
 			return exhibits
 		}
 	}
-	for len(o.recent) > limit+2 || o.newest-o.recent[0].time > 2*evidence.FloodSpan && len(o.recent) > 1 {
+	for len(o.recent) > limit+2 || (o.newest-o.recent[0].time > 2*evidence.FloodSpan && len(o.recent) > 1) {
 		o.recent = slices.Delete(o.recent, 0, 1)
 	}
 	return nil

@@ -14,7 +14,7 @@ const rushingFrom = 6
 // rushers notices neighbours that never leave a flood to the others. In a crowd an honest node
 // passes on about one in five. One that passes on all, without waiting, would be on most routes.
 type rushers struct {
-	floods  uint32 // damped ones that we have heard
+	floods  uint32 // heard in a crowd
 	records *lru.Map[env.Port, *record]
 }
 
@@ -27,7 +27,8 @@ func newRushers() *rushers { return &rushers{records: lru.New[env.Port, *record]
 
 // sample returns a number for every other flood, and 0 for the rest.
 func (r *rushers) sample() uint32 {
-	if r.floods++; r.floods%2 == 1 {
+	r.floods++
+	if r.floods%2 == 1 {
 		return 0
 	}
 	return r.floods / 2
@@ -48,6 +49,9 @@ func (r *rushers) heard(from env.Port, sample uint32) {
 
 func (r *rushers) rushing(from env.Port) bool {
 	rec, ok := r.records.Get(from)
-	// The newest sample may not have reached it yet.
-	return ok && bits.OnesCount8(rec.passed<<(max(r.floods/2-rec.sample, 1)-1)) >= rushingFrom
+	if !ok {
+		return false
+	}
+	missed := max(r.floods/2-rec.sample, 1) - 1 // the newest sample may not have reached it yet
+	return bits.OnesCount8(rec.passed<<missed) >= rushingFrom
 }

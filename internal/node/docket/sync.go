@@ -18,6 +18,8 @@ const (
 	batchDocuments, batchBytes = 16, 24 << 10
 	askAgain                   = 10 * time.Second
 	longestPause               = 10 * time.Minute
+	// longestDeferral is how long passing floods may keep us from asking anyone.
+	longestDeferral = time.Minute
 )
 
 var (
@@ -75,6 +77,12 @@ func (s *Sync) documents() iter.Seq2[uint64, document] {
 	}
 }
 
+// outdate notes that our documents have changed.
+func (s *Sync) outdate() {
+	s.stale = true
+	s.env.Mark(&s.changed)
+}
+
 // Digest sums up the documents that we hold.
 func (s *Sync) Digest() uint32 {
 	if s.stale {
@@ -100,7 +108,7 @@ func (s *Sync) Heard(n *neighbor.Neighbor) {
 	if n.Digest == 0 || n.Digest == s.Digest() || !n.TwoWay() || !n.Usable() {
 		return
 	}
-	if !s.docket.Links.Table.Sparse() && s.env.Age(s.changed) < n.HelloInterval && s.env.Age(s.asked) < time.Minute {
+	if !s.docket.Links.Table.Sparse() && s.env.Age(s.changed) < n.HelloInterval && s.env.Age(s.asked) < longestDeferral {
 		return // a flood is passing, and will most likely settle the difference
 	}
 	x := s.exchange(n.ID)
@@ -109,10 +117,11 @@ func (s *Sync) Heard(n *neighbor.Neighbor) {
 	if (repeat && s.env.Age(x.asked) < x.pause) || !s.env.Allow(&s.asks, s.askRate()) {
 		return
 	}
-	if x.pause *= 2; !repeat {
-		x.pause = 0
+	pause := askAgain
+	if repeat {
+		pause = min(max(2*x.pause, askAgain), longestPause)
 	}
-	x.ours, x.theirs, x.pause = s.Digest(), n.Digest, min(max(x.pause, askAgain), longestPause)
+	x.ours, x.theirs, x.pause = s.Digest(), n.Digest, pause
 	s.env.Mark(&x.asked)
 	s.asked = x.asked
 	var missed proto.Missed
@@ -134,7 +143,8 @@ func (s *Sync) askRate() env.Rate {
 // fetched follows up a document that a neighbour sent us: it may have more, and ours may lack it.
 func (s *Sync) fetched(from identity.ID) {
 	x := s.exchange(from)
-	if x.fetched++; x.fetched > 1 {
+	x.fetched++
+	if x.fetched > 1 {
 		return
 	}
 	s.env.After(askRate.Every, func() {
@@ -172,7 +182,8 @@ func (s *Sync) Answer(m env.Message) {
 	sent := 0
 	for _, doc := range lacking[:min(len(lacking), batchDocuments)] {
 		s.docket.Post.Unicast(m.Peer, proto.CodeAllegation, proto.WithForm(doc.form, doc.signed))
-		if sent += len(doc.signed); sent >= batchBytes {
+		sent += len(doc.signed)
+		if sent >= batchBytes {
 			return
 		}
 	}

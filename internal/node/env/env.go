@@ -14,6 +14,8 @@ import (
 // maxEvents bounds the events that wait for the driver.
 const maxEvents = 1024
 
+const leastHopWait, longestHopWait = 250 * time.Millisecond, 400 * time.Millisecond
+
 // An Env is one node's surroundings.
 type Env struct {
 	Clock
@@ -88,7 +90,7 @@ func (e *Env) HoldLimit() time.Duration {
 
 // HopWait is how long a request that travels along a path is given for each hop.
 func (e *Env) HopWait() time.Duration {
-	return min(max(e.Network.AckWait, 250*time.Millisecond), 400*time.Millisecond)
+	return min(max(e.Network.AckWait, leastHopWait), longestHopWait)
 }
 
 // Contention is how long an answer may wait for a shared channel. τ′ says how slow that is.

@@ -49,7 +49,8 @@ func (t *Table) dispatch(to netip.Addr, life time.Duration, e *errand) {
 		e.fail(ErrBusy)
 		return
 	}
-	if e.flow = t.flowTo(to); e.flow == nil {
+	e.flow = t.flowTo(to)
+	if e.flow == nil {
 		e.fail(ErrAddress)
 		return
 	}
@@ -89,7 +90,8 @@ func (e *errand) finish() bool {
 }
 
 func (e *errand) timeOut() {
-	if e.finish(); e.path == nil {
+	e.finish()
+	if e.path == nil {
 		e.fail(ErrNoPath)
 	} else {
 		e.fail(ErrNoAnswer)
@@ -103,7 +105,7 @@ func (t *Table) Ping(to netip.Addr, done func(time.Duration, []identity.ID, erro
 	e := &errand{fail: func(err error) { done(0, nil, err) }}
 	e.start = func(p *path) { seq, sent = p.probe(0), t.Env.Now }
 	e.acked = func(ack proto.Progress) {
-		if ack.Highest >= seq && (ack.Highest-seq >= 64 || ack.Recent&(1<<(ack.Highest-seq)) != 0) && e.finish() {
+		if ack.Covers(seq) && e.finish() {
 			done(max(0, t.Env.Since(sent)-ack.Delay), e.path.route.IDs(), nil)
 		}
 	}
@@ -128,19 +130,26 @@ func (t *Table) Trace(to netip.Addr, done func(view.Trace, error)) {
 	t.dispatch(to, traceLife, e)
 }
 
-func (p *path) trace(report audit.Report) view.Trace {
-	suspect := -1
-	if finding, found := report.Locate(audit.Loss, audit.Report{}); finding.Dark {
-		suspect = finding.Link
-	} else if lost, of, _ := report.Link(finding.Link); found && float64(lost) > notableLoss*float64(of) {
-		suspect = finding.Link
-	} else if finding, found = report.Locate(audit.Slowness, audit.Report{}); found {
-		if _, _, delay := report.Link(finding.Link); delay > notableDelay {
-			suspect = finding.Link
+// notable returns the hop whose incoming link a trace should mark, or -1.
+func notable(report audit.Report) int {
+	lossy, found := report.Locate(audit.Loss, audit.Report{})
+	if lossy.Dark {
+		return lossy.Link
+	}
+	if lost, of, _ := report.Link(lossy.Link); found && float64(lost) > notableLoss*float64(of) {
+		return lossy.Link
+	}
+	if slow, found := report.Locate(audit.Slowness, audit.Report{}); found {
+		if _, _, delay := report.Link(slow.Link); delay > notableDelay {
+			return slow.Link
 		}
 	}
+	return -1
+}
+
+func (p *path) trace(report audit.Report) view.Trace {
 	f := p.flow
-	trace := view.Trace{Destination: f.destination, Hops: p.describe(report, suspect)}
+	trace := view.Trace{Destination: f.destination, Hops: p.describe(report, notable(report))}
 	if age := p.env.Age(f.abandoned.at); age < autopsyLife {
 		trace.Abandoned, trace.AbandonedAge = f.abandoned.hops, age.Seconds()
 	}

@@ -2,12 +2,14 @@ package flow
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"racsd/internal/identity"
 	"racsd/internal/node/audit"
 	"racsd/internal/node/env"
 	"racsd/internal/node/queue"
+	"racsd/internal/node/topology"
 	"racsd/internal/proto"
 	"racsd/internal/view"
 )
@@ -23,11 +25,13 @@ const (
 	// verdictLife how long that, or a gateway's withdrawal, is remembered.
 	strandedAfter = 2500 * time.Millisecond
 	verdictLife   = 10 * time.Second
+	leastHoldLife = 4 * time.Second
+	reportGap     = time.Minute // between events that say a destination is unreachable
 )
 
 // holdLife is how long a packet waits for a path before it is answered with ICMP: never less than
 // the network allows one hop for its three tries.
-func (t *Table) holdLife() time.Duration { return max(4*time.Second, 3*t.Env.Network.AckWait) }
+func (t *Table) holdLife() time.Duration { return max(leastHoldLife, 3*t.Env.Network.AckWait) }
 
 // A flow is our traffic to one node.
 type flow struct {
@@ -38,6 +42,7 @@ type flow struct {
 	number      uint16 // of the last packet
 
 	active, spare *path
+	lastRoute     topology.Route // of the last active path
 	search        search
 
 	// A packet waits in held if there was no path, then in lane, then in unconfirmed.
@@ -48,6 +53,7 @@ type flow struct {
 	wanted    env.Moment // the host last sent a packet
 	starved   env.Moment // since when it has had no path that delivers
 	withdrawn env.Moment // the destination last said that its uplink is down
+	reported  env.Moment // the destination was last reported unreachable
 	recent    int        // packets since the last upkeep
 	abandoned autopsy
 
@@ -135,8 +141,8 @@ func (f *flow) reject(unreachable bool, otherwise env.Drop) {
 func (f *flow) tendHeld() {
 	for f.held.Len() > 0 && f.Env.Since(f.held.Head().Born) >= f.holdLife() {
 		f.reject(f.active == nil, env.DropExpired)
-		if f.active == nil && f.Env.Age(f.search.reported) > time.Minute {
-			f.Env.Mark(&f.search.reported)
+		if f.active == nil && f.Env.Age(f.reported) > reportGap {
+			f.Env.Mark(&f.reported)
 			f.Env.Emit(view.Event{Type: view.Unreachable, Node: f.destination, Address: f.to.String()})
 		}
 	}
@@ -181,8 +187,7 @@ func (f *flow) release(keep int) {
 func (f *flow) confirm(ack proto.Progress) {
 	for range f.unconfirmed.Len() {
 		b := f.unconfirmed.Pop()
-		back := ack.Highest - b.Seq
-		if (b.Seq <= ack.Highest && (back >= 64 || ack.Recent&(1<<back) != 0)) || f.Env.Since(b.Born) > f.holdLife() {
+		if ack.Covers(b.Seq) || f.Env.Since(b.Born) > f.holdLife() {
 			f.Env.Pool.Free(b)
 		} else {
 			f.unconfirmed.Push(b)
@@ -209,11 +214,11 @@ func (f *flow) activate(p *path) {
 		f.recall()
 		old.retire()
 	}
-	if !f.search.renews(p) {
+	if f.active == nil || !slices.Equal(f.lastRoute, p.route) { // new keys alone are no change
 		f.Env.Count.RouteChanges++
 		f.Env.Emit(view.Event{Type: view.RouteUp, Node: f.destination, Path: p.route.IDs()})
 	}
-	f.active = p
+	f.active, f.lastRoute = p, p.route
 	f.tendHeld()
 	for _, e := range f.errands {
 		e.begin(p)

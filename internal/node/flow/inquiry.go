@@ -31,7 +31,8 @@ func (q *inquiry) init(p *path) {
 // ask calls done with a report, however little of it comes back.
 func (q *inquiry) ask(done func(audit.Report)) {
 	p := q.path
-	if q.waiting = append(q.waiting, done); len(q.waiting) > 1 {
+	q.waiting = append(q.waiting, done)
+	if len(q.waiting) > 1 {
 		return
 	}
 	q.own = proto.Receipt{Path: p.hash.ID(), Enquiry: q.own.Enquiry + 1, Received: p.seq}

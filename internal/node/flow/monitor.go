@@ -19,8 +19,11 @@ const (
 	lossWeight = 100
 	lossLimit  = 3 * lossWeight
 
-	// A path is slow once every round trip for slowFor has been over its limit.
-	slowFor = time.Second
+	// A path is slow once every round trip for slowFor has taken over slowBase, plus slowPerHop
+	// times τ for each hop.
+	slowFor    = time.Second
+	slowBase   = 100 * time.Millisecond
+	slowPerHop = 10
 )
 
 // A monitor decides from a path's END_ACKs whether it is silent, lossy or slow.
@@ -65,7 +68,8 @@ func (m *monitor) sent(seq uint32) {
 }
 
 func (m *monitor) stall() {
-	if m.stalls++; m.stalls < maxStalls {
+	m.stalls++
+	if m.stalls < maxStalls {
 		m.timer.Set(m.wait())
 		m.path.probe(0)
 		return
@@ -86,7 +90,8 @@ func (m *monitor) progress(ack proto.Progress) {
 		m.rtt.Add(rtt)
 		m.timeTrip(rtt)
 	}
-	if m.timer.Stop(); ack.Highest < m.path.seq {
+	m.timer.Stop()
+	if ack.Highest < m.path.seq {
 		m.timer.Set(m.wait())
 	}
 
@@ -106,7 +111,7 @@ func (m *monitor) progress(ack proto.Progress) {
 
 func (m *monitor) timeTrip(rtt time.Duration) {
 	e := m.path.env
-	switch limit := 100*time.Millisecond + 10*time.Duration(len(m.path.route))*e.Tuning.ProcessTime; {
+	switch limit := slowBase + slowPerHop*time.Duration(len(m.path.route))*e.Tuning.ProcessTime; {
 	case rtt <= limit:
 		m.slowSince, m.slow = env.Moment{}, false
 	case e.Age(m.slowSince) == env.Never:

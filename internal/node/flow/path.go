@@ -110,7 +110,8 @@ func (p *path) retire() {
 // broke gives the path up because of the link into hop i.
 func (p *path) broke(i int, why string) {
 	weight := topology.Broke
-	if shown := p.flow.Graph.Cut(p.route, i); p.state == opening && shown < p.patience() {
+	shown := p.flow.Graph.Cut(p.route, i)
+	if p.state == opening && shown < p.patience() {
 		weight = topology.WentDark // movement hardly explains a link that was attested a moment ago
 	}
 	p.flow.Graph.Blame(p.route, i, weight)
@@ -164,7 +165,8 @@ func attests(hash pathkey.Hash, pair identity.Secret, r proto.PathReply, place i
 }
 
 func (p *path) noteUplink(working bool) {
-	if p.flow.withdrawn = (env.Moment{}); !working {
+	p.flow.withdrawn = env.Moment{}
+	if !working {
 		p.env.Mark(&p.flow.withdrawn)
 	}
 }

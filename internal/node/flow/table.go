@@ -151,8 +151,8 @@ func (t *Table) Reply(m env.Message, reply proto.PathReply) bool {
 	return p != nil
 }
 
-// set returns one of our paths that has been set up.
-func (t *Table) set(m env.Message, id proto.PathID) *path {
+// established is own, for a path that has been set up.
+func (t *Table) established(m env.Message, id proto.PathID) *path {
 	if p := t.own(m, id); p != nil && p.watch != nil {
 		return p
 	}
@@ -161,7 +161,7 @@ func (t *Table) set(m env.Message, id proto.PathID) *path {
 
 // Progress takes a frequent END_ACK, and reports whether the path is ours.
 func (t *Table) Progress(m env.Message, ack proto.Progress) bool {
-	p := t.set(m, ack.Path)
+	p := t.established(m, ack.Path)
 	if p != nil {
 		p.progress(m.Body, ack)
 	}
@@ -170,7 +170,7 @@ func (t *Table) Progress(m env.Message, ack proto.Progress) bool {
 
 // Round takes a signed END_ACK, and reports whether the path is ours.
 func (t *Table) Round(m env.Message, round proto.Round) bool {
-	p := t.set(m, round.Path)
+	p := t.established(m, round.Path)
 	if p != nil {
 		p.round(m, round)
 	}
@@ -179,7 +179,7 @@ func (t *Table) Round(m env.Message, round proto.Round) bool {
 
 // RouteError takes a ROUTE_ERROR, and reports whether the path is ours.
 func (t *Table) RouteError(m env.Message, e proto.RouteError) bool {
-	p := t.set(m, e.Path)
+	p := t.established(m, e.Path)
 	if p != nil {
 		p.routeError(m, e)
 	}
@@ -188,7 +188,7 @@ func (t *Table) RouteError(m env.Message, e proto.RouteError) bool {
 
 // Receipts takes a RECEIPT, and reports whether the path is ours.
 func (t *Table) Receipts(m env.Message, id proto.PathID, chain proto.Chain) bool {
-	p := t.set(m, id)
+	p := t.established(m, id)
 	if p != nil {
 		p.inquiry.receipts(m, chain)
 	}

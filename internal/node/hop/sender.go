@@ -8,8 +8,9 @@ import (
 )
 
 const (
-	maxTries   = 3   // one transmission and two retransmissions (§3)
-	maxWaiting = 192 // control frames that may wait for the window
+	maxTries     = 3   // one transmission and two retransmissions (§3)
+	maxWaiting   = 192 // control frames that may wait for the window
+	firstFlights = 4   // the ring's size at first; a power of two
 	// slack covers a receiver whose process is scheduled late.
 	slack = 25 * time.Millisecond
 	// assumedRTT stands in until the first measurement.
@@ -43,7 +44,7 @@ type sender struct {
 }
 
 func (s *sender) init(e *env.Env, owner Owner) {
-	s.env, s.owner, s.flights = e, owner, make([]flight, 4)
+	s.env, s.owner, s.flights = e, owner, make([]flight, firstFlights)
 	s.timer.Init(&e.Clock, s.expire)
 }
 

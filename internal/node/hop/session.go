@@ -212,7 +212,8 @@ func (s *Session) deliver(code proto.Code, isPiece bool, body []byte) {
 			return
 		}
 		var ok bool
-		if body, ok = s.assembly.Add(code, piece); !s.env.Check(ok, env.DropUnexpected) || body == nil {
+		body, ok = s.assembly.Add(code, piece)
+		if !s.env.Check(ok, env.DropUnexpected) || body == nil {
 			return
 		}
 	}

@@ -16,7 +16,13 @@ const (
 	trialGap = 250 * time.Millisecond
 	// trialProbes must have gone unanswered before anyone is suspended.
 	trialProbes = 24
-	retrial     = time.Minute
+	// crowdedProbes are spread over the window in a crowd, where many try one node at once.
+	crowdedProbes = trialProbes + trialProbes/2
+	// maxTicks ends a trial whose probes cannot be sent.
+	maxTicks = 4 * trialProbes
+	// The link key is renewed at tick firstRekey, and then every rekeyEvery.
+	firstRekey, rekeyEvery = 4, 12
+	retrial                = time.Minute
 	// chargeLife is how long after an allegation we would still try the accused on meeting it.
 	chargeLife = 2 * time.Minute
 	maxCharges = 256
@@ -106,18 +112,21 @@ func (c *Court) consider(n *neighbor.Neighbor) {
 	last, _ := n.Hellos.Last()
 	recent := held.cited.Boot == last.Boot && (int64(last.Number)-int64(held.cited.Number))*int64(n.HelloInterval) <= int64(chargeLife)
 	if !charged || !recent || c.Env.Age(held.made) > chargeLife {
-		if held = (charge{}); !suspended {
+		if !suspended {
 			return
 		}
+		held = charge{}
 	}
 	if began, tried := c.decided.Get(n.ID); c.trials[n.ID] != nil || (tried && c.Env.Since(began) < retrial) || !n.TwoWay() {
 		return
 	}
 	t := &trial{watchStart: startWatching(c.Env, n), accused: n, charge: held, ours: c.Links.Beacon.Number()}
 	t.timer.Init(&c.Env.Clock, func() { c.tick(t) })
-	if t.timer.Set(0); c.Links.Table.Crowded() {
-		t.timer.Set(c.Env.Jitter(n.HelloInterval)) // all its neighbours have just heard the same charge
+	var wait time.Duration
+	if c.Links.Table.Crowded() {
+		wait = c.Env.Jitter(n.HelloInterval) // all its neighbours have just heard the same charge
 	}
+	t.timer.Set(wait)
 	c.trials[n.ID] = t
 }
 
@@ -132,15 +141,17 @@ func (c *Court) tick(t *trial) {
 		c.Ledger.Reinstate(n.ID, "passed a retrial")
 	case n.Gone() || t.broken:
 		c.end(t, "void", "HELLOs did not cross both ways throughout")
-	case c.Env.Since(t.began) < length || (probes-t.probes < trialProbes && t.ticks < 4*trialProbes):
-		if t.ticks%12 == 4 {
+	case c.Env.Since(t.began) < length || (probes-t.probes < trialProbes && t.ticks < maxTicks):
+		if t.ticks%rekeyEvery == firstRekey {
 			c.Links.Prober.Rekey(n)
 		}
 		c.Links.Prober.Probe(n, proto.Way(t.ticks%2), t.ticks%4 >= 2)
 		t.ticks++
-		if t.timer.Set(trialGap); c.Links.Table.Crowded() {
-			t.timer.Set(max(trialGap, length/(trialProbes+trialProbes/2)))
+		gap := trialGap
+		if c.Links.Table.Crowded() {
+			gap = max(gap, length/crowdedProbes)
 		}
+		t.timer.Set(gap)
 	case t.crossed < hellos || c.Env.Age(t.latest) > n.HelloInterval*5/4 || !t.ignored(c.Env, n, trialProbes):
 		c.end(t, "void", "the link did not work well enough to judge")
 	default:

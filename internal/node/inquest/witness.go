@@ -35,7 +35,8 @@ func (w *Witness) Asked(question []byte, back []identity.Key) {
 	var hellos [][]byte
 	if q.Path != 0 {
 		var onPath bool
-		if t.Received, onPath = w.Received(q.Path, q.Subject); !onPath {
+		t.Received, onPath = w.Received(q.Path, q.Subject)
+		if !onPath {
 			return
 		}
 	} else {

@@ -12,6 +12,7 @@ const (
 	// beamIdleGap is the gap otherwise.
 	beamIdleGap = time.Second
 	beamMisses  = 3
+	omniEvery   = 4 // of the unanswered probes, one in this many is for the friend's omni interface
 )
 
 // A beam is the directional link to one friend.
@@ -65,19 +66,20 @@ func (a *antenna) probe() {
 			a.handshakes.start(n)
 			continue
 		}
-		if b.missed++; b.missed > beamMisses {
+		b.missed++
+		if b.missed > beamMisses {
 			b.working = false
 			a.Radio.wake(n)
 		}
 		if !b.working {
 			// The beam may end at the friend's own directional interface, or at its omni one.
 			b.port = env.Port{Link: l.ID, Addr: n.directional}
-			if n.directional.IsBroadcast() || b.missed%4 == 0 {
+			if n.directional.IsBroadcast() || b.missed%omniEvery == 0 {
 				b.port.Addr = n.port.Addr
 			}
 		}
 		a.Radio.push(b.port, n.current.Datagram(nil, proto.CodeSetup, []byte{byte(proto.FormProbe)}))
-		if b.missed > 1 && b.working || a.env.Age(n.carried) < 2*beamIdleGap {
+		if (b.missed > 1 && b.working) || a.env.Age(n.carried) < 2*beamIdleGap {
 			a.timer.Within(beamGap)
 		}
 	}

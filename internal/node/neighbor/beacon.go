@@ -1,32 +1,29 @@
 package neighbor
 
 import (
-	"bytes"
 	"cmp"
 	"math"
 	"slices"
-	"strings"
 	"time"
 
-	"racsd/internal/evidence"
 	"racsd/internal/identity"
-	"racsd/internal/lru"
 	"racsd/internal/node/env"
 	"racsd/internal/node/signer"
 	"racsd/internal/proto"
-	"racsd/internal/view"
 )
 
-// deafAfter is how many HELLOs in a row must leave us out before the link counts as one-way.
-const deafAfter = 3
-
-var (
-	helloWork   = env.Rate{Every: 50 * time.Millisecond, Burst: 16}
-	answerRate  = env.Rate{Every: 250 * time.Millisecond, Burst: 16}
-	foreignRate = env.Rate{Every: time.Second, Burst: 4}
+const (
+	// A HELLO with news waits for more of it.
+	newsWait, newsJitter = 20 * time.Millisecond, 60 * time.Millisecond
+	// On a new link the first HELLO goes at once, and rushedHellos more come early: each gap is four
+	// times the one before, up to the usual interval.
+	rushedHellos = 2
+	rushJitter   = 20 * time.Millisecond
 )
 
-// A Beacon sends our HELLOs and takes in those of others (§3).
+var answerRate = env.Rate{Every: 250 * time.Millisecond, Burst: 16}
+
+// A Beacon sends our HELLOs and HELLO_ACKs (§3).
 type Beacon struct {
 	*Layer
 	signer *signer.Signer
@@ -34,13 +31,12 @@ type Beacon struct {
 	timer  env.Timer
 	rush   int // HELLOs still to be sent early, because a link is new
 
-	early, answers, denseAnswers, foreigners env.Limiter
-	mismatched                               *lru.Map[identity.NetworkID, env.Moment]
+	early, answers, denseAnswers env.Limiter
 }
 
 func newBeacon(l *Layer, s *signer.Signer) *Beacon {
-	b := &Beacon{Layer: l, signer: s, mismatched: lru.New[identity.NetworkID, env.Moment](16)}
-	b.timer.Init(&l.env.Clock, b.announce)
+	b := &Beacon{Layer: l, signer: s}
+	b.timer.Init(&l.env.Clock, b.Announce)
 	return b
 }
 
@@ -50,19 +46,17 @@ func (b *Beacon) Number() uint32 { return b.number }
 // Soon brings the next HELLO forward, because it has news.
 func (b *Beacon) Soon() {
 	if b.env.Allow(&b.early, env.Rate{Every: 2 * b.env.Attributes.HelloInterval, Burst: 3}) {
-		b.timer.Within(20*time.Millisecond + b.env.Jitter(60*time.Millisecond))
+		b.timer.Within(newsWait + b.env.Jitter(newsJitter))
 	}
 }
 
-// Now sends a HELLO at once.
-func (b *Beacon) Now() { b.announce() }
-
 func (b *Beacon) hurry() {
-	b.rush = 2
-	b.timer.Within(b.env.Jitter(20 * time.Millisecond))
+	b.rush = rushedHellos
+	b.timer.Within(b.env.Jitter(rushJitter))
 }
 
-func (b *Beacon) announce() {
+// Announce sends a HELLO at once.
+func (b *Beacon) Announce() {
 	if len(b.Radio.links) == 0 {
 		return
 	}
@@ -96,7 +90,7 @@ func (b *Beacon) neighbors() (near []proto.Near, heard []proto.Heard) {
 	}
 	var all []candidate
 	for n := range b.Table.All() {
-		if n.within(n.heard, 5) {
+		if n.within(n.heard, staleAfter) {
 			all = append(all, candidate{n, b.distance(n)})
 		}
 	}
@@ -142,106 +136,6 @@ func (b *Beacon) near(n *Neighbor) proto.Near {
 	return entry
 }
 
-// check does what HELLO and HELLO_ACK share. It returns the sender, or nil if the message is dropped.
-func (b *Beacon) check(a arrival, kind identity.Kind, m *proto.Hello, statement []byte) *Neighbor {
-	e := b.env
-	id := m.Signer.ID()
-	n := b.Table.Get(id)
-	budget, rate := &b.strangers, strangerWork
-	if n != nil && n.settled() && n.at(a.from) {
-		budget, rate = &n.helloWork, helloWork
-	}
-	switch {
-	case !e.Check(b.ledger.Standing(id) != view.Convicted, env.DropBarred):
-	case !e.Afford(budget, rate) || !e.Verify(m.Signer, kind, statement):
-	case m.Signer == e.Key:
-		b.Twins.Saw(m.Boot, uint64(m.Time))
-	case !e.Check(b.hooks.Admit(id, m.Membership), env.DropBarred):
-	case n == nil:
-		return b.Table.add(m.Signer, a.port(), claimHeard)
-	case n.current != nil && m.Boot != n.boot:
-		b.handshakes.start(n) // a restart or a replay: only a handshake can tell
-	case !n.gone:
-		return n
-	}
-	return nil
-}
-
-func (b *Beacon) receive(a arrival, statement []byte) {
-	m, err := proto.DecodeHello(statement)
-	if !b.env.Decoded(err) || (m.Signer == b.env.Key && m.Boot == b.env.Boot) {
-		return
-	}
-	if m.Network != b.env.Network {
-		b.env.Drop(env.DropNetwork)
-		b.foreign(statement)
-		return
-	}
-	if n := b.Table.Get(m.Signer.ID()); n != nil && !n.Hellos.isNew(m.Ref()) {
-		last, _ := n.Hellos.Last()
-		if a.from.Link != n.port.Link && b.env.Since(last.Heard) < time.Second && bytes.Equal(last.Statement, statement) {
-			n.otherPort = a.from // the same HELLO on a second link
-		} else if a.from == n.port && n.otherPort.Link != n.port.Link && bytes.Equal(last.Statement, statement) {
-			b.env.Mark(&n.portSeen)
-		} else {
-			b.env.Drop(env.DropReplay)
-		}
-		return
-	}
-	n := b.check(a, identity.KindHello, &m, statement)
-	if n == nil {
-		return
-	}
-	first := n.Hellos.Len() == 0
-	keep := min(evidence.Window(b.env.Network, m.HelloInterval)+1, proto.MaxWindow)
-	n.Hellos.add(Record{m.Ref(), m.Time, b.env.Now, statement}, keep)
-	b.update(n, a, &m)
-	b.judgeLink(n, &m)
-	b.Twins.mentioned(&m)
-	if first && b.Table.Sparse() {
-		b.Soon()
-	}
-	b.Prober.resume(n)
-	b.hooks.Heard(n)
-}
-
-func (b *Beacon) update(n *Neighbor, a arrival, m *proto.Hello) {
-	n.boot, n.Attributes, n.Leaving, n.Digest = m.Boot, m.Attributes, m.Leaving, m.Digest
-	n.mtu, n.directional = min(int(m.MTU), proto.MaxFrame), env.MAC(m.Directional)
-	if n.mtu < proto.MaxFrame {
-		b.env.Mark(&b.Radio.narrowHeard)
-	}
-	n.fitMTU()
-	n.notice(a)
-	n.expiry.Within(lifetime * n.HelloInterval)
-}
-
-// judgeLink reads from a HELLO whether its sender hears us, and answers if it does not say so.
-func (b *Beacon) judgeLink(n *Neighbor, m *proto.Hello) {
-	heard, listed := m.Hears(b.env.ID)
-	// An entry from before our restart has a number that we have not reached, or left far behind.
-	missed := uint16(b.number) - heard.Latest
-	if listed && missed < 8 {
-		n.hearsUs = heard.Recent
-		if missed == 0 {
-			b.env.Mark(&n.listed)
-		}
-		n.confirm()
-	} else {
-		if n.unlisted++; n.unlisted >= deafAfter && !n.within(n.reached, 4) {
-			usable := n.way != proto.Witnessed && n.current != nil
-			n.twoWay, n.hearsUs, n.way = false, 0, proto.Witnessed
-			if usable {
-				b.hooks.Failed(n)
-			}
-		}
-		b.answer(n)
-	}
-	if n.current == nil && b.Table.Sparse() && (n.twoWay || (n.way == proto.Witnessed && n.dueForSearch())) && !n.Silent() {
-		b.handshakes.start(n)
-	}
-}
-
 // answer sends a HELLO_ACK. Where neighbours are many, the next HELLO usually has to do.
 func (b *Beacon) answer(n *Neighbor) {
 	budget, rate := &b.answers, answerRate
@@ -261,46 +155,5 @@ func (b *Beacon) answer(n *Neighbor) {
 	}
 	for _, frame := range b.Radio.frames(proto.CodeHelloAck, b.signer.Hello(identity.KindHelloAck, m)) {
 		b.Radio.sendFrame(n, n.way, frame)
-	}
-}
-
-func (b *Beacon) receiveAck(a arrival, statement []byte) {
-	m, err := proto.DecodeHello(statement)
-	if !b.env.Decoded(err) || !b.env.Check(len(m.Near) > 0 && m.Network == b.env.Network, env.DropUnexpected) {
-		return
-	}
-	answered := m.Near[0]
-	fresh := answered.ID == b.env.ID && answered.Latest.Boot == b.env.Boot && b.number-answered.Latest.Number < 3
-	if known := b.Table.Get(m.Signer.ID()); !b.env.Check(fresh && (known == nil || answered.Latest.Number > known.acknowledged), env.DropReplay) {
-		return
-	}
-	if n := b.check(a, identity.KindHelloAck, &m, statement); n != nil {
-		n.acknowledged, n.hearsUs = answered.Latest.Number, answered.Recent
-		b.update(n, a, &m)
-		n.confirm()
-		if n.current == nil && b.Table.Sparse() {
-			b.handshakes.start(n)
-		}
-	}
-}
-
-// foreign tells the operator of a node in range that is set up differently. It repeats itself
-// once a minute at most, so that the warning can lapse when the node is put right.
-func (b *Beacon) foreign(statement []byte) {
-	if !b.env.Allow(&b.foreigners, foreignRate) {
-		return
-	}
-	m, err := proto.DecodeHello(statement)
-	if err != nil || m.Network == b.env.Network {
-		return
-	}
-	id := m.Network.ID()
-	if told, _ := b.mismatched.Get(id); b.env.Age(told) > time.Minute && id.Verify(b.env.Keys, m.Signer, identity.KindHello, statement) {
-		b.env.Mark(&told)
-		b.mismatched.Put(id, told)
-		b.env.Emit(view.Event{
-			Type: view.NetworkMismatch, Node: m.Signer.ID(),
-			Detail: strings.Join(b.env.Network.Differences(m.Network), "; "),
-		})
 	}
 }

@@ -124,9 +124,9 @@ func (s *session) Wake() { s.neighbor.layer.Radio.wake(s.neighbor) }
 // Outcome implements hop.Owner.
 func (s *session) Outcome(acknowledged bool) {
 	n := s.neighbor
-	n.quality -= n.quality / 16
+	n.quality -= n.quality / qualityMemory
 	if acknowledged {
-		n.quality += fullQuality / 16
+		n.quality += fullQuality / qualityMemory
 		n.layer.env.Mark(&n.answered)
 		s.answered = n.answered
 		if n.way == proto.Unicast {

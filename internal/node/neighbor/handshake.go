@@ -19,6 +19,8 @@ var retryGaps = [...]time.Duration{
 	160 * time.Millisecond, 200 * time.Millisecond, 400 * time.Millisecond,
 }
 
+const cookieLife = time.Minute
+
 var (
 	startRate   = env.Rate{Every: time.Second, Burst: 3}
 	respondRate = env.Rate{Every: 250 * time.Millisecond, Burst: 8}
@@ -96,7 +98,7 @@ func (h *handshaker) retry(n *Neighbor) {
 	hs.message.Way = n.way
 	if n.way == proto.Unicast && hs.tries%3 == 2 {
 		hs.message.Way = proto.Broadcast
-	} else if !n.twoWay && hs.tries%3 == 0 && hs.tries > 0 && n.within(n.heardDirectly, 2) {
+	} else if !n.twoWay && hs.tries%3 == 0 && hs.tries > 0 && n.within(n.heardDirectly, oneInterval) {
 		hs.message.Way, n.wayBack = proto.Witnessed, nil
 	}
 	h.Radio.sendFrame(n, hs.message.Way, h.frame(hs.message))
@@ -149,7 +151,8 @@ func (h *handshaker) respond(a arrival, m proto.Handshake, n *Neighbor) {
 			return
 		}
 		if n == nil {
-			if n = h.Table.add(m.From, a.port(), claimNeeded); n == nil {
+			n = h.Table.add(m.From, a.port(), claimNeeded)
+			if n == nil {
 				return
 			}
 			n.notice(a)
@@ -198,7 +201,7 @@ func (h *handshaker) afford(a arrival, m proto.Handshake, n *Neighbor) bool {
 }
 
 func (h *handshaker) cookie(from env.Port, key identity.Key) proto.Cookie {
-	input := binary.BigEndian.AppendUint64(slices.Concat(from.Addr[:], key[:]), uint64(h.env.Now/time.Minute))
+	input := binary.BigEndian.AppendUint64(slices.Concat(from.Addr[:], key[:]), uint64(h.env.Now/cookieLife))
 	return proto.Cookie(h.cookieKey.Append(nil, input, len(proto.Cookie{})))
 }
 

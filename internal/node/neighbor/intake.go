@@ -60,7 +60,7 @@ func (in *Intake) frame(a arrival, padded []byte) {
 	case h.Network != in.env.Tag:
 		in.env.Drop(env.DropNetwork)
 		if h.Code == proto.CodeHello && !h.Sealed && !h.Piece {
-			in.Beacon.foreign(frame[proto.HeaderSize:])
+			in.foreigners.heard(frame[proto.HeaderSize:])
 		}
 	case h.Sealed:
 		in.sealed(a, h, frame)
@@ -87,7 +87,8 @@ func (in *Intake) piece(a arrival, code proto.Code, body []byte) {
 		assembly = new(proto.Assembly)
 		in.assemblies.Put(from, assembly)
 	}
-	if message, ok := assembly.Add(code, piece); in.env.Check(ok, env.DropUnexpected) && message != nil {
+	message, ok := assembly.Add(code, piece)
+	if in.env.Check(ok, env.DropUnexpected) && message != nil {
 		in.assemblies.Delete(from)
 		in.openMessage(a, code, message)
 	}
@@ -97,13 +98,13 @@ func (in *Intake) piece(a arrival, code proto.Code, body []byte) {
 func (in *Intake) openMessage(a arrival, code proto.Code, body []byte) {
 	switch {
 	case code == proto.CodeHelloAck:
-		in.Beacon.receiveAck(a, body)
+		in.listener.receiveAck(a, body)
 	case code == proto.CodeSetup:
 		in.handshakes.receive(a, body)
 	case a.witness != nil:
 		in.env.Drop(env.DropUnexpected)
 	case code == proto.CodeHello:
-		in.Beacon.receive(a, body)
+		in.listener.receive(a, body)
 	case !in.env.Check(in.mayBroadcast(a.from), env.DropBarred):
 	case code == proto.CodeWitness:
 		in.witnesses.receive(a.from, body)
@@ -125,7 +126,8 @@ func (in *Intake) mayBroadcast(from env.Port) bool {
 func (in *Intake) sealed(a arrival, h proto.Header, whole []byte) {
 	f := hop.Frame{Header: h, Whole: whole}
 	var err error
-	if f.Seal, f.Body, f.Tag, err = proto.DecodeSealed(h, whole); !in.env.Decoded(err) {
+	f.Seal, f.Body, f.Tag, err = proto.DecodeSealed(h, whole)
+	if !in.env.Decoded(err) {
 		return
 	}
 	s := in.handshakes.sessions[f.Session]

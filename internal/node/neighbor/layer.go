@@ -46,6 +46,8 @@ type Layer struct {
 	env        *env.Env
 	ledger     *reputation.Ledger
 	hooks      Hooks
+	listener   listener
+	foreigners *foreigners
 	handshakes *handshaker
 	witnesses  *witnesses
 	antenna    *antenna
@@ -57,6 +59,7 @@ func New(e *env.Env, s *signer.Signer, ledger *reputation.Ledger, hooks Hooks) *
 	l := &Layer{env: e, ledger: ledger, hooks: hooks}
 	l.Table, l.Radio, l.Intake = newTable(l), &Radio{Layer: l}, newIntake(l)
 	l.Beacon, l.Prober, l.Twins = newBeacon(l, s), &Prober{Layer: l}, &Twins{env: e}
+	l.listener, l.foreigners = listener{l}, newForeigners(e)
 	l.handshakes, l.witnesses, l.antenna = newHandshaker(l), newWitnesses(l), newAntenna(l)
 	return l
 }

@@ -1,22 +1,12 @@
 package neighbor
 
 import (
-	"math/bits"
 	"time"
 
 	"racsd/internal/identity"
 	"racsd/internal/node/env"
 	"racsd/internal/proto"
 	"racsd/internal/view"
-)
-
-// What a link costs beyond its loss, in hops.
-const (
-	unconfirmedCost = 2  // nothing shows yet that it hears us
-	oneWayCost      = 4  // every acknowledgement needs a witness
-	overdueCost     = 2  // it has missed a HELLO, and may have moved
-	movedCost       = 12 // a link of one HELLO, an interval later
-	maxLossCost     = 12
 )
 
 // A Neighbor is a node that we hear, or that hears us.
@@ -62,11 +52,28 @@ type Neighbor struct {
 	beam      beam
 }
 
-const fullQuality = 1 << 16
+const (
+	fullQuality = 1 << 16
+	// qualityMemory is about how many transmissions the quality of unicast is averaged over.
+	qualityMemory = 16
+	// portGrace is how long a neighbour's address must be quiet before another on its link replaces it.
+	portGrace = 500 * time.Millisecond
+)
 
-// within reports whether m is no more than so many halves of the neighbour's HELLO interval ago.
-func (n *Neighbor) within(m env.Moment, halves int) bool {
-	return n.layer.env.Age(m) <= time.Duration(halves)*n.HelloInterval/2
+// A span is a time in halves of a neighbour's HELLO interval.
+type span int
+
+const (
+	oneInterval  span = 2
+	overdueAfter span = 3 // it has missed a HELLO
+	reachedFor   span = 4 // an acknowledged frame outweighs HELLOs that leave us out
+	staleAfter   span = 5 // it has missed two
+	trafficFor   span = 8 // traffic still says something about the link
+)
+
+// within reports whether m is no more than a span ago.
+func (n *Neighbor) within(m env.Moment, s span) bool {
+	return n.layer.env.Age(m) <= time.Duration(s)*n.HelloInterval/2
 }
 
 // Gone reports whether the neighbour has been removed from the table.
@@ -100,63 +107,16 @@ func (n *Neighbor) settled() bool { return n.twoWay || n.current != nil || n.Hel
 // from elsewhere must not spend its budgets.
 func (n *Neighbor) at(p env.Port) bool { return p == n.port || p == n.otherPort }
 
-// Cost is the expected number of transmissions to get a frame across and acknowledged, plus what
-// doubt adds. Recent unicast counts before HELLOs, since radios treat the two very differently.
-func (n *Neighbor) Cost() float64 {
-	in, out := n.qualities()
-	delivery := in * out
-	if n.within(n.answered, 8) {
-		delivery = float64(n.quality) / fullQuality
-	}
-	cost := min(1/delivery, maxLossCost)
-	switch {
-	case n.way != proto.Unicast:
-		cost += oneWayCost
-	case !n.twoWay:
-		cost += unconfirmedCost
-	}
-	if !n.within(n.heard, 3) {
-		cost += overdueCost
-	}
-	return cost
-}
-
-// Risk is what to add to Cost, in hops, for the chance that the neighbour has moved out of range
-// since it was last heard. It counts only in a crowd, where there is always a surer choice.
-func (n *Neighbor) Risk() float64 {
-	if !n.layer.Table.Crowded() {
-		return 0
-	}
-	unheard := float64(n.layer.env.Age(n.heard)) / float64(n.HelloInterval)
-	return min(unheard, 2) * movedCost / float64(max(1, n.Hellos.Run()))
-}
-
-// RiskBack is the same for the way back to a neighbour that has just been heard: the longer since
-// it showed that it hears us, and the younger the link, the likelier that it no longer does.
-func (n *Neighbor) RiskBack() float64 {
-	e := n.layer.env
-	if !n.layer.Table.Crowded() || e.Age(n.reached) < time.Second {
-		return 0
-	}
-	unconfirmed := float64(min(e.Age(n.listed), 3*n.HelloInterval)) / float64(n.HelloInterval)
-	return (0.5 + unconfirmed) * movedCost / 4 / float64(max(1, bits.OnesCount8(n.hearsUs)))
-}
-
 // dueForSearch spaces ever wider our unasked tries at a neighbour that does not hear us: each may
 // flood the mesh for a witness.
 func (n *Neighbor) dueForSearch() bool { return n.unlisted&(n.unlisted-1) == 0 }
-
-// qualities returns the share of HELLOs that get through in each direction; 1 while unknown.
-func (n *Neighbor) qualities() (in, out float64) {
-	return proto.Share(n.Hellos.recent), proto.Share(n.hearsUs)
-}
 
 // notice records a fresh, authentic frame from the neighbour.
 func (n *Neighbor) notice(a arrival) {
 	e := n.layer.env
 	e.Mark(&n.heard)
 	if a.witness != nil {
-		if !n.within(n.heardDirectly, 5) {
+		if !n.within(n.heardDirectly, staleAfter) {
 			n.way = proto.Broadcast
 		}
 		return
@@ -176,7 +136,7 @@ func (n *Neighbor) noticePort(p env.Port) {
 	case p == n.port:
 	case p.Addr == n.directional || l.Radio.isDirectional(p.Link):
 		return
-	case l.env.Age(n.portSeen) < 500*time.Millisecond, p.Link != n.port.Link && n.within(n.portSeen, 3):
+	case l.env.Age(n.portSeen) < portGrace, p.Link != n.port.Link && n.within(n.portSeen, overdueAfter):
 		n.otherPort = p
 		return
 	default:

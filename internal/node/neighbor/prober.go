@@ -15,7 +15,9 @@ const (
 	// eagerProbes is how many are sent at probeGap before the pace slows.
 	eagerProbes = 100
 	probeGap    = 300 * time.Millisecond
-	echoSize    = proto.DataHeaderSize + 1
+	// Every varyEvery unanswered probes something else is tried, and every rekeyEvery a new key.
+	varyEvery, rekeyEvery = 3, 9
+	echoSize              = proto.DataHeaderSize + 1
 )
 
 // echoRate is well above what probing and a trial send together.
@@ -96,14 +98,15 @@ func (p *Prober) tick(n *Neighbor) {
 		h.timer.Set(gap)
 	case p.Table.Crowded() && n.way != proto.Unicast:
 		return // in a crowd a one-way link is not worth its witnesses' airtime
-	case (h.unanswered >= doubtProbes || p.Table.Crowded()) && (p.env.Age(n.heard) >= p.env.Age(h.failed) || !n.within(n.heard, 5)):
+	case (h.unanswered >= doubtProbes || p.Table.Crowded()) && (p.env.Age(n.heard) >= p.env.Age(h.failed) || !n.within(n.heard, staleAfter)):
 		return // it has most likely moved away; its next HELLO resumes the probing
 	case h.unanswered < eagerProbes && !p.Table.Crowded():
 		h.timer.Set(probeGap)
 	default:
 		h.timer.Set(n.HelloInterval / 3)
 	}
-	if h.unanswered++; h.unanswered%3 == 0 {
+	h.unanswered++
+	if h.unanswered%varyEvery == 0 {
 		p.vary(n)
 	}
 	p.Probe(n, n.way, false)
@@ -116,7 +119,7 @@ func (p *Prober) vary(n *Neighbor) {
 	n.wayBack = nil
 	if n.health.silent {
 		p.Probe(n, proto.Broadcast, false)
-		if n.health.unanswered%9 == 3 {
+		if n.health.unanswered%rekeyEvery == varyEvery {
 			p.Rekey(n)
 		}
 	}
@@ -128,7 +131,7 @@ func (p *Prober) Rekey(n *Neighbor) { p.handshakes.start(n) }
 // Probe sends one probe, small or as large as the link allows.
 func (p *Prober) Probe(n *Neighbor, way proto.Way, fullSize bool) {
 	if n.current == nil {
-		if n.health.unanswered%3 == 0 {
+		if n.health.unanswered%varyEvery == 0 {
 			p.Rekey(n)
 		}
 		n.health.probes++ // refusing keys is no way out of relaying

@@ -63,7 +63,7 @@ func (t *Table) Crowded() bool { return t.Len() >= crowdedFrom }
 
 // Near returns the neighbour with a short ID if it has not missed a HELLO, or nil.
 func (t *Table) Near(id identity.ShortID) *Neighbor {
-	if n := t.byShort[id]; n != nil && n.within(n.heard, 3) {
+	if n := t.byShort[id]; n != nil && n.within(n.heard, overdueAfter) {
 		return n
 	}
 	return nil
@@ -140,9 +140,9 @@ func (t *Table) evict(c claim) bool {
 
 func (t *Table) claimOf(n *Neighbor) claim {
 	switch {
-	case !n.within(n.heard, 5):
+	case !n.within(n.heard, staleAfter):
 		return claimStale
-	case n.within(n.carried, 8) || t.layer.ledger.Known(n.ID):
+	case n.within(n.carried, trafficFor) || t.layer.ledger.Known(n.ID):
 		return claimBusy
 	case n.twoWay || n.current != nil || n.handshake.pending != nil:
 		return claimTwoWay
@@ -156,7 +156,7 @@ func (t *Table) move(n *Neighbor, p env.Port) {
 	}
 	n.port, n.otherPort = p, n.port
 	// A neighbour that answers through a witness has no address that we know.
-	if other := t.byPort[p]; !p.Addr.IsBroadcast() && (other == nil || !other.settled() || !other.within(other.portSeen, 3)) {
+	if other := t.byPort[p]; !p.Addr.IsBroadcast() && (other == nil || !other.settled() || !other.within(other.portSeen, overdueAfter)) {
 		t.byPort[p] = n
 	}
 }

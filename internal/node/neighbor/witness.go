@@ -14,6 +14,8 @@ import (
 // way back is not worth a flood: traffic can as well go that way too.
 const nearSearch = 2
 
+const maxSearches = 128 // remembered, so that each is passed on once
+
 var (
 	ownSearchRate = env.Rate{Every: time.Second, Burst: 6}
 	searchRate    = env.Rate{Every: 200 * time.Millisecond, Burst: 12}
@@ -29,7 +31,7 @@ type witnesses struct {
 }
 
 func newWitnesses(l *Layer) *witnesses {
-	return &witnesses{Layer: l, searched: lru.New[uint32, struct{}](128)}
+	return &witnesses{Layer: l, searched: lru.New[uint32, struct{}](maxSearches)}
 }
 
 // send gets a frame to a neighbour that does not hear us: through a node that both hears us and is
@@ -39,7 +41,8 @@ func (w *witnesses) send(n *Neighbor, frame []byte) bool {
 		n.wayBack = w.choose(n)
 	}
 	m := proto.Witness{Target: n.ID.Short(), Nonce: w.env.Random.Uint32(), Route: n.wayBack, Frame: frame}
-	if m.Search = n.wayBack == nil; m.Search {
+	m.Search = n.wayBack == nil
+	if m.Search {
 		if w.Table.Ample() || !w.env.Allow(&w.ownSearches, ownSearchRate) {
 			return false
 		}

@@ -72,7 +72,8 @@ func (q *Queue) Push(l *Lane, b *env.Buffer) {
 	}
 	b.Since = q.env.Now
 	l.frames.Push(b)
-	if q.length++; q.length > q.env.Tuning.QueueLength {
+	q.length++
+	if q.length > q.env.Tuning.QueueLength {
 		q.shed(q.victim(), env.DropQueueFull)
 	}
 }
@@ -99,7 +100,8 @@ func (q *Queue) Serve(link env.LinkID) bool {
 		case l.codel.drops(q.env.Now, wait, q.target(), l.Len()):
 			q.shed(l, env.DropQueueDelay)
 		default:
-			if q.served++; even {
+			q.served++
+			if even {
 				l.turn, l.group.turn = q.served, q.served
 			}
 			l.Owner.Depart(q.pop(l))
@@ -199,7 +201,8 @@ func (q *Queue) join(l *Lane) {
 }
 
 func (q *Queue) leave(l *Lane) {
-	if l.group.lanes--; l.group.lanes == 0 {
+	l.group.lanes--
+	if l.group.lanes == 0 {
 		delete(q.groups, l.From)
 		q.spare = append(q.spare, l.group)
 	}

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"racsd/internal/identity"
 	"racsd/internal/node/env"
 	"racsd/internal/node/host"
 	"racsd/internal/node/pathkey"
@@ -108,7 +107,8 @@ func (e *endpoint) note(seq uint32, size int, isPacket bool) {
 		gap = proto.ProgressGap
 	}
 	e.ackTimer.Within(gap - min(gap, e.Env.Age(e.acked)))
-	if e.bytes += uint64(size); size > 0 && !e.round.Running() {
+	e.bytes += uint64(size)
+	if size > 0 && !e.round.Running() {
 		e.round.Set(e.Env.Network.Round)
 	}
 }
@@ -126,33 +126,4 @@ func (e *endpoint) acknowledge() {
 
 func (e *endpoint) signRound() {
 	e.sendBack(proto.CodeEndAck, proto.WithForm(proto.FormRound, e.Signer.Round(proto.Round{Path: e.id, Bytes: e.bytes})))
-}
-
-type flowKey struct {
-	source identity.ID
-	flow   uint64
-}
-
-// numbers remembers the last packets of a flow, whichever path they took. A source that changes
-// paths sends again what was not confirmed, and some of that will have arrived.
-type numbers struct {
-	newest uint16
-	seen   [rememberedNumbers / 8]byte
-}
-
-const rememberedNumbers = 1024
-
-func (n *numbers) fresh(number uint16) bool {
-	ahead := int(int16(number - n.newest))
-	if ahead >= rememberedNumbers || ahead <= -rememberedNumbers {
-		*n = numbers{newest: number}
-	}
-	for int16(number-n.newest) > 0 {
-		n.newest++
-		n.seen[n.newest%rememberedNumbers/8] &^= 1 << (n.newest % 8)
-	}
-	cell, mask := &n.seen[number%rememberedNumbers/8], byte(1)<<(number%8)
-	fresh := *cell&mask == 0
-	*cell |= mask
-	return fresh
 }

@@ -44,7 +44,8 @@ func (t *Table) survey(request proto.PathRequest) (nodes topology.Route, place i
 		if slices.ContainsFunc(nodes, func(h topology.Hop) bool { return h.Key == key }) {
 			return nil, 0
 		}
-		if nodes = append(nodes, topology.HopOf(key)); key == t.Env.Key {
+		nodes = append(nodes, topology.HopOf(key))
+		if key == t.Env.Key {
 			place = i
 		}
 	}

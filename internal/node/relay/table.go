@@ -19,7 +19,11 @@ import (
 	"racsd/internal/reputation"
 )
 
-const maxPaths = 1024
+const (
+	maxPaths = 1024
+	// relayingFor is how long after its last packet a path counts as in use.
+	relayingFor = 30 * time.Second
+)
 
 var setupRate = env.Rate{Every: 25 * time.Millisecond, Burst: 320}
 
@@ -62,7 +66,8 @@ func (t *Table) add(p *path) {
 	if t.byID.Full() {
 		t.expendable().close()
 	}
-	for t.label++; t.label < proto.FirstLabel || t.byLabel[t.label] != nil; {
+	t.label++
+	for t.label < proto.FirstLabel || t.byLabel[t.label] != nil {
 		t.label++
 	}
 	p.label, t.byLabel[t.label] = t.label, p
@@ -209,7 +214,7 @@ func (t *Table) Leave() {
 // Relaying is the number of paths through this node that have lately carried traffic.
 func (t *Table) Relaying() (count int) {
 	for _, p := range t.byID.All() {
-		if p.transit != nil && !p.transit.broken && t.Env.Age(p.used) < 30*time.Second {
+		if p.transit != nil && !p.transit.broken && t.Env.Age(p.used) < relayingFor {
 			count++
 		}
 	}

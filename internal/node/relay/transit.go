@@ -110,7 +110,8 @@ func (t *transit) forward(data proto.Data) {
 	if !t.Env.Check(authentic && proto.Data(onward).Valid(), env.DropForged) || !t.accept(data.Seq()) {
 		return
 	}
-	if t.total.offered++; !t.settling.Running() {
+	t.total.offered++
+	if !t.settling.Running() {
 		t.settling.Set(t.Env.Network.Round)
 	}
 	if !t.Env.Check(t.watch != nil && !t.broken, env.DropLinkDown) {

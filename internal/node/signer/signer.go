@@ -55,7 +55,8 @@ func (s *Signer) RouteRequest(m proto.Request) ([]byte, bool) {
 		return nil, false
 	}
 	m.Stamp = s.env.Stamp()
-	if s.requests = append(s.requests, m.Time); len(s.requests) > s.env.Network.MaxRequests {
+	s.requests = append(s.requests, m.Time)
+	if len(s.requests) > s.env.Network.MaxRequests {
 		s.requests = slices.Delete(s.requests, 0, 1)
 	}
 	return s.sign(identity.KindRouteRequest, m.Encode()), true

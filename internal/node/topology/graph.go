@@ -23,6 +23,8 @@ const (
 	edgeFresh   = 6 * time.Second
 	provenLife  = 10 * time.Minute
 	leavingLife = 30 * time.Second
+	// entryShare of a link's blame also falls on the link into the unproven stretch before it.
+	entryShare = 1.0 / 8
 )
 
 // A Hop is a node on a route.
@@ -192,7 +194,7 @@ func (g *Graph) Blame(route Route, i int, weight float64) {
 	if entry < i {
 		from, to = g.Ends(route, entry)
 		key := linkOf(from.Short(), to.Short())
-		g.Suspicion.set(key, g.Suspicion.of(key)+weight/8)
+		g.Suspicion.set(key, g.Suspicion.of(key)+weight*entryShare)
 	}
 }
 

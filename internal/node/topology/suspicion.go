@@ -23,6 +23,7 @@ const (
 	maxSuspicion      = 30
 	suspicionHalfLife = 3 * time.Minute
 	maxSuspects       = 1024
+	relief            = 0.7 // what is left of a node's suspicion after a round of good service
 )
 
 // A suspect is a link, without direction, or a node if low is zero.
@@ -75,7 +76,7 @@ func (s *Suspicion) blame(a, b identity.ShortID, weight float64) {
 // relieve lowers the suspicion of a node that is carrying our traffic well.
 func (s *Suspicion) relieve(id identity.ShortID) {
 	if value := s.Node(id); value > 0 {
-		s.set(suspect{high: id}, value*0.7)
+		s.set(suspect{high: id}, value*relief)
 	}
 }
 

@@ -1,0 +1,130 @@
+package discovery
+
+import (
+	"bytes"
+	"encoding/binary"
+	"slices"
+
+	"racsd/internal/identity"
+	"racsd/internal/node/env"
+	"racsd/internal/node/neighbor"
+	"racsd/internal/proto"
+)
+
+// What the link from a forwarder costs, in hops.
+const (
+	unknownLinkCost = 4 // we have not heard its HELLO
+	badLinkCost     = 8 // it does not answer us
+)
+
+// In a shuffled flood the claimed cost counts for little, beside a draw of up to shuffleSpread hops.
+const (
+	claimDiscount = 8
+	shuffleSpread = 4
+	shuffleDraws  = 256
+)
+
+// A gate checks requests and their copies, and scores those that it lets in.
+type gate struct {
+	env     *env.Env
+	links   *neighbor.Layer
+	member  func(identity.ID) bool
+	origins *origins
+	salt    identity.TagKey
+}
+
+func newGate(e *env.Env, links *neighbor.Layer, hooks Hooks) gate {
+	return gate{env: e, links: links, member: hooks.Admit, origins: newOrigins(e, hooks.Accuse), salt: e.NewTagKey()}
+}
+
+func kindOf(code proto.Code) identity.Kind {
+	switch code {
+	case proto.CodeRouteRequest:
+		return identity.KindRouteRequest
+	case proto.CodeRouteReply:
+		return identity.KindRouteReply
+	default:
+		return identity.KindEnquiry
+	}
+}
+
+// admit checks a request that is new to us, and returns its flood, or nil. One that is authentic but
+// refused has a flood that is already done, so that its other copies cost nothing.
+func (g *gate) admit(m env.Message, signed []byte) *flood {
+	request, err := proto.DecodeRequest(signed)
+	if !g.env.Decoded(err) || (request.Signer == g.env.Key && request.Boot == g.env.Boot) {
+		return nil
+	}
+	origin := request.Signer.ID()
+	if !g.env.Check(g.member(origin), env.DropBarred) || !g.origins.plausible(request, m) ||
+		!g.links.Afford(m) || !g.env.Verify(request.Signer, kindOf(m.Code), signed) {
+		return nil
+	}
+	if request.Signer == g.env.Key {
+		g.links.Twins.Saw(request.Boot, uint64(request.Time))
+		return nil
+	}
+	signed = bytes.Clone(signed)
+	request.Question = bytes.Clone(request.Question)
+	fate := g.origins.admit(m.Code, request, signed, m.From)
+	if fate == deferred {
+		return nil
+	}
+	return &flood{code: m.Code, Request: request, signed: signed, origin: origin, heavy: fate == heavy, done: fate == refused}
+}
+
+// weigh scores a copy, or returns nil if it is of no use.
+func (g *gate) weigh(fl *flood, heard proto.Flood, from env.Port) *sighting {
+	if !g.env.Check(len(heard.Steps) < fl.HopLimit, env.DropUnexpected) {
+		return nil
+	}
+	heard.Request = fl.signed
+	s := &sighting{Flood: heard, from: from, sender: fl.Signer}
+	last, cost := fl.origin, 0.0
+	for i, step := range heard.Steps {
+		id := step.Key.ID()
+		looped := id == g.env.ID || id == fl.origin ||
+			slices.ContainsFunc(heard.Steps[:i], func(other proto.Step) bool { return other.Key == step.Key })
+		if looped || !g.env.Check(g.member(id), env.DropBarred) {
+			return nil
+		}
+		penalty := fl.avoided(last, id)
+		s.penalty, s.nearby, s.sender = s.penalty+penalty, penalty > 0, step.Key
+		last, cost = id, cost+max(1, step.Cost.Hops())
+	}
+	own := fl.avoided(last, g.env.ID)
+	s.link, s.penalty, s.nearby = g.linkCost(last), s.penalty+own, s.nearby || own > 0
+	if fl.Effort >= proto.Shuffled {
+		// A rusher can claim any cost, but cannot choose its place in this order.
+		draw := g.salt.Sum(binary.BigEndian.AppendUint32(slices.Clip(s.sender[:]), fl.Number^uint32(fl.Boot)))
+		cost = cost/claimDiscount + float64(draw%shuffleDraws)/(shuffleDraws/shuffleSpread)
+	}
+	s.score = cost + s.link + s.penalty
+	return s
+}
+
+// linkCost is that of the way back to the sender of a copy.
+func (g *gate) linkCost(sender identity.ID) float64 {
+	switch n := g.links.Table.Get(sender); {
+	case n == nil:
+		return unknownLinkCost
+	case !n.Usable():
+		return badLinkCost
+	default:
+		return n.Cost() + n.RiskBack()
+	}
+}
+
+// authentic checks the forwarders' signatures.
+func (g *gate) authentic(m env.Message, fl *flood, s *sighting) bool {
+	first := len(s.Steps) - len(s.Signatures)
+	if !g.env.Check(first == 0 || fl.Effort < proto.Careful, env.DropForged) {
+		return false
+	}
+	for i := len(s.Steps) - 1; i >= first; i-- {
+		if !g.links.Afford(m) || !g.env.Verify(s.Steps[i].Key, identity.KindStep, append(s.Signed(i+1), s.Signatures[i-first][:]...)) {
+			return false
+		}
+	}
+	return true
+}
