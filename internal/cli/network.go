@@ -37,7 +37,8 @@ func (f *networkFlags) network(authority identity.Key) (identity.Network, error)
 		if err != nil {
 			return n, err
 		}
-		if n = c.Network; !n.Open() && n.Authority != authority {
+		n = c.Network
+		if !n.Open() && n.Authority != authority {
 			return n, fmt.Errorf("%s names the authority %s, but this key is %s", f.file, n.Authority, authority)
 		}
 	}
@@ -80,7 +81,8 @@ func (r networkReport) String() string {
 	if !r.Authority.IsZero() {
 		access = "authority " + r.Authority.String()[:16] + "..."
 	}
-	if defaults.Name, defaults.Authority = r.Name, r.Authority; r == defaults {
+	defaults.Name, defaults.Authority = r.Name, r.Authority
+	if r == defaults {
 		return fmt.Sprintf("%s (%s, default parameters)", r.Name, access)
 	}
 	return fmt.Sprintf("%s (%s, max_requests %d, ack_wait %s, max_hold %s, round %s, population %d)",

@@ -68,7 +68,8 @@ func ping(ctx context.Context, s *session, target control.Target, count int, int
 		} else {
 			target.Node = echo.Address.String() // so that a newcomer with the same name cannot cut in
 		}
-		if probes = append(probes, probe); !s.json {
+		probes = append(probes, probe)
+		if !s.json {
 			names, _ := s.names(ctx) // IDs alone will do
 			fmt.Fprintf(s.out, "%3d  %s\n", len(probes), probe.describe(names))
 		}
@@ -101,7 +102,8 @@ func summarize(probes []pingProbe) pingReport {
 		}
 	}
 	r := pingReport{Sent: len(probes), Received: len(times), Probes: probes}
-	if slices.Sort(times); len(times) > 0 {
+	slices.Sort(times)
+	if len(times) > 0 {
 		last := len(times) - 1
 		r.Min, r.Median, r.Max = times[0], (times[last/2]+times[(last+1)/2])/2, times[last]
 	}

@@ -77,7 +77,8 @@ func readNetwork(t *table, n *identity.Network) {
 	t.integer("population", &n.Population, 4, 65535)
 	// Whole milliseconds are all that the wire carries.
 	duration := func(key string, into *time.Duration, low, high time.Duration) {
-		if t.duration(key, into, low, high); *into%time.Millisecond != 0 {
+		t.duration(key, into, low, high)
+		if *into%time.Millisecond != 0 {
 			t.fail(key, "write a whole number of milliseconds")
 		}
 	}

@@ -54,8 +54,10 @@ func (h *health) warn(c concern, problem string) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.logChange(c, h.warnings[c], problem)
-	if h.warnings[c] = problem; problem == "" {
+	if problem == "" {
 		delete(h.warnings, c)
+	} else {
+		h.warnings[c] = problem
 	}
 }
 

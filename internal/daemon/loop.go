@@ -104,7 +104,8 @@ func (l *loop) sleep(more bool) error {
 	}
 	for i := range l.links {
 		var wake time.Duration
-		if l.polls[pollPorts+i], wake = l.links[i].Port.Poll(); wake != 0 {
+		l.polls[pollPorts+i], wake = l.links[i].Port.Poll()
+		if wake != 0 {
 			deadline = min(deadline, wake)
 		}
 	}
@@ -128,7 +129,8 @@ func (l *loop) takeIn() error {
 	device := l.polls[pollDevice : pollDevice+1]
 	for taken := 0; device[0].Revents != 0; {
 		n, err := l.device.Read(l.core)
-		if taken += max(n, 1); err != nil || taken >= hostBatch {
+		taken += max(n, 1)
+		if err != nil || taken >= hostBatch {
 			return err
 		}
 		peek(device)

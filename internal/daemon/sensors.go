@@ -65,8 +65,9 @@ func (s *sensors) watchPosition(ctx context.Context, source config.Position) {
 		return
 	}
 	gpsd.Watch(ctx, source.GPSD, func(fix view.Position, err error) {
+		fix.Range = source.Range
 		position := &fix
-		if fix.Range = source.Range; err != nil {
+		if err != nil {
 			position = nil
 		}
 		s.steer(func(core node.Core) { core.SetPosition(position) })

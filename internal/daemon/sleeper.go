@@ -53,7 +53,8 @@ func (s *sleeper) sleep(polls []unix.PollFd, deadline time.Duration) error {
 			return fmt.Errorf("cannot wait for traffic: %w", err)
 		}
 	}
-	if s.naps = min(s.naps+1, busyNaps); bootTime()-start >= nap {
+	s.naps = min(s.naps+1, busyNaps)
+	if bootTime()-start >= nap {
 		s.naps = 0
 	}
 	return nil

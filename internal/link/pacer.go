@@ -92,7 +92,8 @@ func (p *pacer) overflowed(now time.Duration) bool {
 }
 
 func (p *pacer) resize(frames int) {
-	if frames = min(max(frames, minQueue), maxQueue); frames != p.frames {
+	frames = min(max(frames, minQueue), maxQueue)
+	if frames != p.frames {
 		p.frames = frames
 		p.queue.limit(frames * frameCharge)
 	}

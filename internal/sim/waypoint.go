@@ -23,7 +23,8 @@ type waypoint struct {
 
 func newTrack(model scenario.Movement, random *rand.Rand) vnet.Track {
 	w := &waypoint{model: model, random: random, arrival: -headStart}
-	if w.to = w.anywhere(); model.MaxSpeed == 0 {
+	w.to = w.anywhere()
+	if model.MaxSpeed == 0 {
 		return w.to
 	}
 	return w

@@ -66,7 +66,8 @@ var ErrNotLog = errors.New("not a log made by 'racsctl record'")
 func nextLine(in *bufio.Reader) (_ []byte, err error) {
 	var text, part []byte
 	for err = bufio.ErrBufferFull; errors.Is(err, bufio.ErrBufferFull); {
-		if part, err = in.ReadSlice('\n'); len(text) <= MaxLine {
+		part, err = in.ReadSlice('\n')
+		if len(text) <= MaxLine {
 			text = append(text, part...)
 		}
 	}

@@ -57,7 +57,8 @@ func (c Check) Watch(ctx context.Context, working bool, report func(working bool
 				newest, streak = answered, min(streak+1, recoveries)
 			}
 		case <-silence.C:
-			if streak = 0; working {
+			streak = 0
+			if working {
 				working = false
 				report(false)
 			}

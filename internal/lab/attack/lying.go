@@ -43,7 +43,8 @@ func (n *Node) stalk() func() *victim {
 	return func() (chosen *victim) {
 		count := 0
 		for _, v := range victims.All() {
-			if count++; n.random.IntN(count) == 0 {
+			count++
+			if n.random.IntN(count) == 0 {
 				chosen = v
 			}
 		}

@@ -96,7 +96,8 @@ func (n *Node) SetActive(active bool) { n.active = active }
 func (n *Node) every(interval time.Duration, do func()) {
 	timer := new(env.Timer)
 	timer.Init(&n.clock, func() {
-		if timer.Set(interval); n.active {
+		timer.Set(interval)
+		if n.active {
 			do()
 		}
 	})

@@ -106,7 +106,8 @@ func (n *Node) hold(length func() time.Duration, released func(*transit)) {
 		if t == nil {
 			return true
 		}
-		if t.withheld++; held == maxHeld {
+		t.withheld++
+		if held == maxHeld {
 			return false
 		}
 		held++

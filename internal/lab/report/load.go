@@ -72,7 +72,8 @@ func Load(paths []string) (*Trial, error) {
 			}
 		}
 	}
-	if t.runs = joinPieces(pieces); len(t.runs) == 0 {
+	t.runs = joinPieces(pieces)
+	if len(t.runs) == 0 {
 		return nil, errors.New("the logs hold no records")
 	}
 	t.Began = align(t.runs)

@@ -188,7 +188,8 @@ func list(names present.Names, ids []identity.ID) string {
 	for _, id := range ids {
 		labels = append(labels, names.Label(id))
 	}
-	if slices.Sort(labels); len(labels) > named+1 {
+	slices.Sort(labels)
+	if len(labels) > named+1 {
 		labels = append(labels[:named], present.Count(len(labels)-named, "other"))
 	}
 	if last := len(labels) - 1; last > 0 {

@@ -88,7 +88,8 @@ func (m *Meter) receive() {
 		m.mutex.Lock()
 		if number := binary.BigEndian.Uint32(head[:]); uint64(number) < uint64(len(m.packets)) {
 			packet := &m.packets[number]
-			if packet.copies++; packet.copies == 1 {
+			packet.copies++
+			if packet.copies == 1 {
 				packet.arrived = time.Now()
 			}
 		}

@@ -77,7 +77,8 @@ func (f *Flow) Stop() { f.stopped = true }
 func (f *Flow) Count(from, until time.Duration) (sent, arrived int) {
 	for i, at := range f.sent {
 		if at >= from && at < until {
-			if sent++; f.arrived[i] != 0 {
+			sent++
+			if f.arrived[i] != 0 {
 				arrived++
 			}
 		}

@@ -44,7 +44,8 @@ func (b *blacklist) blame(n name, weight float64) bool {
 	if n == s.self || b.shuns(n) || !s.misconduct.honest() {
 		return false
 	}
-	if b.failures[n] += weight; b.failures[n] < s.settings.Tolerance {
+	b.failures[n] += weight
+	if b.failures[n] < s.settings.Tolerance {
 		return false
 	}
 	b.listed = append(b.listed, n)

@@ -42,13 +42,15 @@ func (d *discovery) hear(from name, m *message) {
 		wanted = r.settings.Replies
 	}
 	// Each new attempt is damped less, in case damping was what lost the last one.
-	if seen.copies++; seen.relayed != nil && seen.copies >= r.settings.Damping<<min(m.attempt, 4) {
+	seen.copies++
+	if seen.relayed != nil && seen.copies >= r.settings.Damping<<min(m.attempt, 4) {
 		seen.relayed.withdrawn = true
 	}
 	if seen.handled >= wanted || len(m.path) > maxHops || !d.acceptable(from, m) {
 		return
 	}
-	if seen.handled++; seen.handled == 1 && !d.admit(m.origin) {
+	seen.handled++
+	if seen.handled == 1 && !d.admit(m.origin) {
 		seen.handled = wanted
 		return
 	}

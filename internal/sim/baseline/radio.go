@@ -52,7 +52,8 @@ func (r *radio) enqueue(o *outgoing) {
 	} else if o.message.kind == data && o.tries == 0 {
 		class = 2
 	}
-	if o.since = r.clock.now; len(r.queues[class]) < r.settings.QueueLength {
+	o.since = r.clock.now
+	if len(r.queues[class]) < r.settings.QueueLength {
 		r.queues[class] = append(r.queues[class], o)
 	} else {
 		delete(r.unacked, o.serial)

@@ -64,7 +64,8 @@ func Run(ctx context.Context, scenarios []scenario.Scenario, journal Journal, wo
 	var missing []int
 	for i, s := range scenarios {
 		var ok bool
-		if results[i], ok = journal.load(s); ok {
+		results[i], ok = journal.load(s)
+		if ok {
 			finished()
 		} else {
 			missing = append(missing, i)
