@@ -2,12 +2,11 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"net/netip"
-	"os"
 
+	"racsd/internal/bounded"
 	"racsd/internal/control"
 	"racsd/internal/evidence"
 	"racsd/internal/identity"
@@ -98,13 +97,9 @@ func verify(_ context.Context, s *session, operands []string) error {
 }
 
 func readProof(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	data, err := io.ReadAll(io.LimitReader(file, evidence.MaxExport+1))
+	data, err := bounded.ReadFile(path, evidence.MaxExport)
 	if len(data) > evidence.MaxExport {
 		err = fmt.Errorf("%s proves nothing: no proof is longer than %d bytes", path, evidence.MaxExport)
 	}
-	return data, errors.Join(err, file.Close())
+	return data, err
 }

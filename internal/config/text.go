@@ -4,22 +4,17 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
-	"io"
-	"os"
 	"path/filepath"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"racsd/internal/bounded"
 )
 
 // ReadFile reads a configuration file. Unlike Load, it does not insist on a link. Relative paths
 // start from the file's own directory.
 func ReadFile(path string) (Config, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return Config{}, fmt.Errorf("cannot read the configuration: %w", err)
-	}
-	defer func() { _ = file.Close() }()
-	data, err := io.ReadAll(io.LimitReader(file, MaxFileSize+1))
+	data, err := bounded.ReadFile(path, MaxFileSize)
 	if err != nil {
 		return Config{}, fmt.Errorf("cannot read the configuration: %w", err)
 	}

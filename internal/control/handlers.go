@@ -57,7 +57,7 @@ func newHandlers(b Backend, feed *Feed) handlers {
 	})
 	handle(h, Ping, probe(b, func(c node.Core, to netip.Addr, done func(Echo, error)) {
 		c.Ping(to, func(rtt time.Duration, path []identity.ID, err error) {
-			done(Echo{to, rtt.Seconds() * 1000, append([]identity.ID{}, path...)}, err)
+			done(Echo{to, view.Milliseconds(rtt), append([]identity.ID{}, path...)}, err)
 		})
 	}))
 	handle(h, Trace, probe(b, node.Core.Trace))

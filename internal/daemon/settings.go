@@ -140,7 +140,7 @@ func (s settings) plan(self identity.ID, allowed []view.Prefix) tunnel.Plan {
 		// The address may come from a newer membership than our file, which the core has learned.
 		address := p.Prefix.Addr()
 		single := address.Is4() && p.Prefix.IsSingleIP() && !slices.Contains(lans, p.Prefix)
-		if address == s.IPv4 && p.Prefix.IsSingleIP() || single && !plan.IPv4.IsValid() {
+		if (address == s.IPv4 && p.Prefix.IsSingleIP()) || (single && !plan.IPv4.IsValid()) {
 			plan.IPv4 = address
 		}
 	}

@@ -61,6 +61,16 @@ func (m *Map[K, V]) Put(key K, value V) {
 	m.newest = e
 }
 
+// Touch returns the value of a key, a new zero one if there was none, and makes it the newest.
+func Touch[K comparable, V any](m *Map[K, *V], key K) *V {
+	value, ok := m.Get(key)
+	if !ok {
+		value = new(V)
+	}
+	m.Put(key, value)
+	return value
+}
+
 // Delete removes a key, if it is there.
 func (m *Map[K, V]) Delete(key K) {
 	e := m.entries[key]

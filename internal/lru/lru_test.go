@@ -84,3 +84,13 @@ func TestLoopMayStopEarly(t *testing.T) {
 		t.Errorf("the loop saw %v", seen)
 	}
 }
+
+func TestTouchKeepsAValueAndRenewsIt(t *testing.T) {
+	m := lru.New[string, *int](2)
+	*lru.Touch(m, "a") = 1
+	lru.Touch(m, "b")
+	kept := *lru.Touch(m, "a")
+	if fresh := *lru.Touch(m, "c"); kept != 1 || fresh != 0 || !m.Has("a") || m.Has("b") {
+		t.Errorf("a gave %d and c %d; a is held: %t, b: %t", kept, fresh, m.Has("a"), m.Has("b"))
+	}
+}

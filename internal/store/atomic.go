@@ -5,9 +5,10 @@ package store
 import (
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
+
+	"racsd/internal/bounded"
 )
 
 const (
@@ -48,12 +49,7 @@ func publish(path string, data []byte, install func(draft, path string) error) e
 }
 
 func readLimited(path string, limit int64) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = file.Close() }()
-	data, err := io.ReadAll(io.LimitReader(file, limit+1))
+	data, err := bounded.ReadFile(path, limit)
 	if int64(len(data)) > limit {
 		return data, fmt.Errorf("%w: the limit is %d bytes", errTooLarge, limit)
 	}

@@ -4,10 +4,14 @@ package view
 
 import (
 	"net/netip"
+	"time"
 
 	"racsd/internal/apd"
 	"racsd/internal/identity"
 )
+
+// Milliseconds converts to the unit in which round trips and delays are reported.
+func Milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
 
 // A Standing is how far a node is trusted.
 type Standing string

@@ -3,6 +3,7 @@
 package vmesh
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"slices"
@@ -202,7 +203,7 @@ func (m *Mesh) Story() string {
 			}
 		}
 	}
-	slices.SortStableFunc(lines, func(a, b line) int { return int(min(max(a.at-b.at, -1), 1)) })
+	slices.SortStableFunc(lines, func(a, b line) int { return cmp.Compare(a.at, b.at) })
 	var story []byte
 	for _, l := range lines {
 		story = append(story, l.text...)

@@ -129,11 +129,7 @@ const (
 
 func (o *origins) admit(code proto.Code, r proto.Request, signed []byte, from env.Port) fate {
 	key := run{r.Signer, r.Boot}
-	known, ok := o.runs.Get(key)
-	if !ok {
-		known = new(origin)
-	}
-	o.runs.Put(key, known)
+	known := lru.Touch(o.runs, key)
 	known.newest = max(known.newest, r.Time)
 	e := o.env
 	if code == proto.CodeRouteRequest {

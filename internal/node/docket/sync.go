@@ -94,15 +94,6 @@ func (s *Sync) Digest() uint32 {
 	return s.digest
 }
 
-func (s *Sync) exchange(id identity.ID) *exchange {
-	x, ok := s.exchanges.Get(id)
-	if !ok {
-		x = new(exchange)
-	}
-	s.exchanges.Put(id, x)
-	return x
-}
-
 // Heard compares a neighbour's digest with ours.
 func (s *Sync) Heard(n *neighbor.Neighbor) {
 	if n.Digest == 0 || n.Digest == s.Digest() || !n.TwoWay() || !n.Usable() {
@@ -111,7 +102,7 @@ func (s *Sync) Heard(n *neighbor.Neighbor) {
 	if !s.docket.Links.Table.Sparse() && s.env.Age(s.changed) < n.HelloInterval && s.env.Age(s.asked) < longestDeferral {
 		return // a flood is passing, and will most likely settle the difference
 	}
-	x := s.exchange(n.ID)
+	x := lru.Touch(s.exchanges, n.ID)
 	// Two full stores may never agree, so fruitless requests are spaced ever wider.
 	repeat := (x.ours == s.Digest() && x.theirs == n.Digest) || !s.docket.proofs.fits(proto.MaxMessage)
 	if (repeat && s.env.Age(x.asked) < x.pause) || !s.env.Allow(&s.asks, s.askRate()) {
@@ -142,7 +133,7 @@ func (s *Sync) askRate() env.Rate {
 
 // fetched follows up a document that a neighbour sent us: it may have more, and ours may lack it.
 func (s *Sync) fetched(from identity.ID) {
-	x := s.exchange(from)
+	x := lru.Touch(s.exchanges, from)
 	x.fetched++
 	if x.fetched > 1 {
 		return
@@ -164,7 +155,7 @@ func (s *Sync) fetched(from identity.ID) {
 // Answer sends a neighbour what its list lacks.
 func (s *Sync) Answer(m env.Message) {
 	missed, err := proto.DecodeMissed(m.Body)
-	if !s.env.Decoded(err) || !s.env.Afford(&s.exchange(m.Peer).answers, answerRate) {
+	if !s.env.Decoded(err) || !s.env.Afford(&lru.Touch(s.exchanges, m.Peer).answers, answerRate) {
 		return
 	}
 	held := make(map[uint64]bool, len(missed.Held))

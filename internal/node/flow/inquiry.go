@@ -123,7 +123,7 @@ func (p *path) describe(report audit.Report, suspect int) []view.TraceHop {
 		if hops[i].Answered {
 			lost, of, delay := report.Link(i)
 			hops[i].Received, hops[i].Loss = uint64(report.Receipts[i+1].Received), float64(lost)/float64(max(of, 1))
-			hops[i].Delay = milliseconds(delay.Round(time.Microsecond))
+			hops[i].Delay = view.Milliseconds(delay.Round(time.Microsecond))
 		}
 	}
 	return hops

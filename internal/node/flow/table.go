@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"net/netip"
 	"slices"
-	"time"
 
 	"racsd/internal/identity"
 	"racsd/internal/lru"
@@ -241,7 +240,7 @@ func (t *Table) Routes() []view.Route {
 			if p != nil {
 				routes = append(routes, view.Route{
 					Destination: f.destination, Name: t.Name(f.destination).Name, Path: p.route.IDs(), Active: p == f.active,
-					Cost: t.Graph.Price(p.route), RTT: milliseconds(p.monitor.rtt.Smoothed),
+					Cost: t.Graph.Price(p.route), RTT: view.Milliseconds(p.monitor.rtt.Smoothed),
 					Sent: uint64(p.packets), Delivered: uint64(p.confirmed), Age: t.Env.Since(p.began).Seconds(),
 				})
 			}
@@ -250,5 +249,3 @@ func (t *Table) Routes() []view.Route {
 	slices.SortStableFunc(routes, func(a, b view.Route) int { return a.Destination.Compare(b.Destination) })
 	return routes
 }
-
-func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }

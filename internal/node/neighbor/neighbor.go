@@ -176,7 +176,7 @@ func (n *Neighbor) View() view.Neighbor {
 		State:       n.state(),
 		Directional: n.beam.working,
 		Unicast:     float64(n.quality) / fullQuality,
-		RTT:         n.RTT().Seconds() * 1000,
+		RTT:         view.Milliseconds(n.RTT()),
 		Cost:        n.Cost(),
 		LastHeard:   l.env.Age(n.heard).Seconds(),
 		Standing:    l.ledger.Standing(n.ID),

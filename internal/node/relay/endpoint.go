@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"racsd/internal/lru"
 	"racsd/internal/node/env"
 	"racsd/internal/node/host"
 	"racsd/internal/node/pathkey"
@@ -40,12 +41,7 @@ func openEndpoint(p *path, request proto.PathRequest, before topology.Route) {
 	if !p.Env.Check(err == nil, env.DropForged) {
 		return
 	}
-	key := flowKey{p.source.ID, request.Flow}
-	seen, ok := p.flows.Get(key)
-	if !ok {
-		seen = new(numbers)
-	}
-	p.flows.Put(key, seen)
+	seen := lru.Touch(p.flows, flowKey{p.source.ID, request.Flow})
 	e := &endpoint{path: p, end: pathkey.NewEnd(keys.Receive, keys.Send), numbers: seen, behind: slices.Clone(before), said: request.Attributes}
 	slices.Reverse(e.behind)
 	e.progress.Path = p.id

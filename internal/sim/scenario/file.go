@@ -4,14 +4,13 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"racsd/internal/bounded"
 	"racsd/internal/safetext"
 )
 
@@ -19,12 +18,7 @@ const maxFileSize = 1 << 20
 
 // ReadFile reads a scenario file. The caller validates the result, once flags have changed it.
 func ReadFile(path string) (Scenario, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return Scenario{}, err
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
+	data, err := bounded.ReadFile(path, maxFileSize)
 	if err != nil {
 		return Scenario{}, err
 	}
