@@ -135,6 +135,9 @@ func TestMembersOnly(t *testing.T) {
 		t.Fatal(err)
 	}
 	m.Run(second)
+	if got := a.Explain(d.ID).Name; got != "member d" {
+		t.Errorf("the revoked member's name is %q", got)
+	}
 	c.Restart(c.State(), 0)
 	m.Chain(perfect, "late", "b")
 	m.Run(10 * second)

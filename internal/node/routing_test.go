@@ -197,6 +197,26 @@ func TestPathsAreRekeyedWithoutLoss(t *testing.T) {
 	}
 }
 
+func TestRelayThatLeftIsUsedAsSoonAsItIsBack(t *testing.T) {
+	for _, name := range []string{"b", "c"} {
+		t.Run(name, func(t *testing.T) {
+			seeds(t, 3, func(t *testing.T, m *vmesh.Mesh) {
+				m.Chain(perfect, "a", "b", "c", "d")
+				f, relay := m.Stream(m.Get("a"), m.Get("d"), 20), m.Get(name)
+				m.Run(10 * second)
+				relay.SetLeaving(true)
+				m.Run(second / 5)
+				relay.Host.PowerOff()
+				m.Run(3 * second)
+				relay.Restart(node.State{}, 0)
+				back := m.Now()
+				m.Run(10 * second)
+				wantOutage(t, f, back, back+9*second, 3*second)
+			})
+		})
+	}
+}
+
 func TestLeavingRelayCostsNothing(t *testing.T) {
 	seeds(t, 3, func(t *testing.T, m *vmesh.Mesh) {
 		a, d := diamond(m)

@@ -83,6 +83,9 @@ func (d *Directory) Add(c identity.Certificate, signed []byte) error {
 	if d.certificates.Full() && !d.certificates.Has(c.Node) {
 		return ErrFull
 	}
+	if held, _ := d.certificates.Get(c.Node); c.Revoked {
+		c.Name = held.Name // so that the operator can still name it
+	}
 	d.certificates.Put(c.Node, Entry{c, bytes.Clone(signed)})
 	d.changed()
 	return nil

@@ -146,7 +146,7 @@ func (f *Flooder) pass(fl *flood) {
 		f.links.Table.Meet(s.sender, s.from)
 		f.hooks.Asked(fl.Question, s.Passed(fl.Signer))
 	}
-	if needless() || len(s.Steps)+1 >= fl.HopLimit {
+	if needless() || f.env.Leaving || len(s.Steps)+1 >= fl.HopLimit {
 		return
 	}
 	onward := proto.Flood{Request: fl.signed, Steps: append(slices.Clip(s.Steps), f.step(s))}

@@ -125,7 +125,7 @@ func (t *Table) add(key identity.Key, port env.Port, c claim) *Neighbor {
 func (t *Table) evict(c claim) bool {
 	var weakest *Neighbor
 	for n := range t.All() {
-		if held := t.claimOf(n); held < c {
+		if held := t.claimOf(n, c); held < c {
 			weakest, c = n, held
 		}
 		if c == claimStale {
@@ -138,16 +138,20 @@ func (t *Table) evict(c claim) bool {
 	return weakest != nil
 }
 
-func (t *Table) claimOf(n *Neighbor) claim {
-	switch {
-	case !n.within(n.heard, staleAfter):
+// claimOf may understate a claim that is at least rival. That spares the ledger a look-up for each
+// neighbour whenever a stranger's HELLO meets a full table.
+func (t *Table) claimOf(n *Neighbor, rival claim) claim {
+	if !n.within(n.heard, staleAfter) {
 		return claimStale
-	case n.within(n.carried, trafficFor) || t.layer.ledger.Known(n.ID):
-		return claimBusy
-	case n.twoWay || n.current != nil || n.handshake.pending != nil:
-		return claimTwoWay
 	}
-	return claimStale
+	held := claimStale
+	if n.twoWay || n.current != nil || n.handshake.pending != nil {
+		held = claimTwoWay
+	}
+	if held < rival && (n.within(n.carried, trafficFor) || t.layer.ledger.Known(n.ID)) {
+		return claimBusy
+	}
+	return held
 }
 
 func (t *Table) move(n *Neighbor, p env.Port) {

@@ -126,7 +126,7 @@ func (g *Graph) touch(h Hop) *Vertex {
 // Describe records what a node has said of itself.
 func (g *Graph) Describe(h Hop, a proto.Attributes) { g.touch(h).Attributes = a }
 
-// Learn records a route from us. cost(i) is that of the link into hop i.
+// Learn records a route from us. If it comes from a reply, cost(i) is that of the link into hop i.
 func (g *Graph) Learn(route Route, cost func(i int) float64) {
 	from := g.touch(route[0])
 	for i := 1; i < len(route); i++ {
@@ -141,6 +141,7 @@ func (g *Graph) Learn(route Route, cost func(i int) float64) {
 		}
 		if cost != nil {
 			e.cost = max(1, cost(i))
+			from.leaving = env.Moment{} // it passed the request on, so it is back
 		}
 		g.env.Mark(&e.seen)
 		from = to
