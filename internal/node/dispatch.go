@@ -76,6 +76,7 @@ func (d dispatcher) receipt(m env.Message) {
 	if !d.env.Decoded(err) {
 		return
 	}
+	d.auditor.Examine(m, chain)
 	if r, err := proto.DecodeReceipt(chain[0]); d.env.Decoded(err) && !d.flows.Receipts(m, r.Path, chain) {
 		d.relays.Receipts(m, r.Path, chain)
 	}

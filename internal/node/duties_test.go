@@ -166,3 +166,16 @@ func TestWitnessesFillTheWindow(t *testing.T) {
 		}
 	}
 }
+
+func TestLateReceiptConvictsThoughItsPathIsForgotten(t *testing.T) {
+	m := newMesh(t, vmesh.Options{CheapKeys: true, Configure: func(_ string, cfg *node.Config) { cfg.Network.AckWait = 10 * second }})
+	x := m.AddAttacker("x", "delay") // holds packets for 38 s
+	m.Chain(perfect, "s", "x", "d")
+	m.Chain(perfect, "s", "a", "b", "d")
+	s := m.Get("s")
+	m.Run(5 * second)
+	m.Stream(s, m.Get("d"), 5)
+	if !m.RunUntil(func() bool { return s.Standing(x) == view.Convicted }, time.Minute) {
+		t.Error("it was not convicted")
+	}
+}

@@ -41,6 +41,7 @@ type parts struct {
 	host         *host.Host
 	graph        *topology.Graph
 	finder       *discovery.Finder
+	auditor      *audit.Auditor
 	relays       *relay.Table
 	flows        *flow.Table
 	docket       *docket.Docket
@@ -71,19 +72,19 @@ func New(cfg Config) *Node {
 		Post: post, Admit: p.docket.Admit, Accuse: p.docket.Accuse,
 		Asked: func(question []byte, back []identity.Key) { p.witness.Asked(question, back) },
 	}, func(to netip.Addr) { p.flows.Found(to) })
-	auditor := audit.New(e, p.ledger, audit.Hooks{
+	p.auditor = audit.New(e, p.ledger, audit.Hooks{
 		Post: post, Afford: p.links.AffordReserved, Accuse: p.docket.Accuse, Enquire: p.finder.Enquire,
 	})
 	p.relays = relay.New(relay.Parts{
-		Env: e, Post: post, Signer: sign, Links: p.links, Queue: p.queue, Ledger: p.ledger, Auditor: auditor,
+		Env: e, Post: post, Signer: sign, Links: p.links, Queue: p.queue, Ledger: p.ledger, Auditor: p.auditor,
 		Directory: p.directory, Graph: p.graph, Host: p.host, Admit: p.docket.Admit,
 	})
 	p.flows = flow.New(flow.Parts{
-		Env: e, Post: post, Links: p.links, Queue: p.queue, Ledger: p.ledger, Auditor: auditor,
+		Env: e, Post: post, Links: p.links, Queue: p.queue, Ledger: p.ledger, Auditor: p.auditor,
 		Directory: p.directory, Graph: p.graph, Finder: p.finder, Host: p.host, Name: p.names.node,
 	})
 	inquests := inquest.Parts{
-		Env: e, Post: post, Signer: sign, Links: p.links, Ledger: p.ledger, Auditor: auditor, Finder: p.finder,
+		Env: e, Post: post, Signer: sign, Links: p.links, Ledger: p.ledger, Auditor: p.auditor, Finder: p.finder,
 		Accuse: p.docket.Accuse, Admit: p.docket.Admit, Received: p.relays.Received,
 	}
 	p.investigator, p.court = inquest.NewInvestigator(inquests), inquest.NewCourt(inquests)

@@ -52,15 +52,16 @@ type file struct {
 
 // An Auditor watches all of a node's next hops.
 type Auditor struct {
-	env    *env.Env
-	ledger *reputation.Ledger
-	hooks  Hooks
-	files  *lru.Map[identity.ID, *file]
+	env         *env.Env
+	ledger      *reputation.Ledger
+	hooks       Hooks
+	files       *lru.Map[identity.ID, *file]
+	confessions env.Limiter
 }
 
 // New returns an Auditor.
 func New(e *env.Env, ledger *reputation.Ledger, hooks Hooks) *Auditor {
-	return &Auditor{e, ledger, hooks, lru.New[identity.ID, *file](proto.MaxHeard)}
+	return &Auditor{env: e, ledger: ledger, hooks: hooks, files: lru.New[identity.ID, *file](proto.MaxHeard)}
 }
 
 func (a *Auditor) file(id identity.ID) *file {
@@ -80,6 +81,21 @@ func (a *Auditor) Testified(t proto.Testimony) {
 	if f, ok := a.files.Get(t.Subject); ok && f.past == t.Path && f.successor == t.Signer && t.Received > 0 {
 		f.past = 0
 		a.ledger.Vindicated(t.Subject)
+	}
+}
+
+// Examine accuses the signer of a receipt that shows a packet held too long (§3.3). Such a receipt
+// comes late by nature, so it counts even if its path has been forgotten.
+func (a *Auditor) Examine(m env.Message, chain proto.Chain) {
+	for _, signed := range chain {
+		r, err := proto.DecodeReceipt(signed)
+		if err != nil || !evidence.ShowsDelay(a.env.Network, r) {
+			continue
+		}
+		if a.hooks.Afford(m, &a.confessions, false) && a.env.Verify(r.Signer, identity.KindReceipt, signed) {
+			a.hooks.Accuse(proto.Delay, proto.Charge{Accused: r.Signer, Exhibits: [][]byte{signed}})
+		}
+		return
 	}
 }
 
@@ -217,14 +233,6 @@ func (w *Watch) Receipts(m env.Message, chain proto.Chain) (proto.Receipt, bool)
 	}
 	w.Settle()
 	w.judgeDelay(r)
-	for _, signed := range chain {
-		if other, err := proto.DecodeReceipt(signed); err == nil && evidence.ShowsDelay(e.Network, other) {
-			if e.Verify(other.Signer, identity.KindReceipt, signed) {
-				w.auditor.hooks.Accuse(proto.Delay, proto.Charge{Accused: other.Signer, Exhibits: [][]byte{signed}})
-			}
-			break
-		}
-	}
 	return r, true
 }
 
