@@ -9,14 +9,20 @@ import (
 	"racsd/internal/sim/scenario"
 )
 
-func BenchmarkTableV(b *testing.B) { benchmarkPaper(b, 500, 100, time.Hour) }
-
-func Benchmark5000Nodes(b *testing.B) { benchmarkPaper(b, 5000, 500, 10*time.Second) }
-
-func benchmarkPaper(b *testing.B, nodes, malicious int, duration time.Duration) {
-	defer debug.SetMemoryLimit(debug.SetMemoryLimit(7 << 30)) // or the collector lets the heap double
+func BenchmarkTableV(b *testing.B) {
 	s := profile(scenario.Paper, RACS)
-	s.Nodes, s.Malicious, s.Duration.Duration = nodes, malicious, duration
+	s.Malicious, s.Duration.Duration = 100, time.Hour
+	benchmark(b, s)
+}
+
+func Benchmark5000Nodes(b *testing.B) {
+	s := profile(scenario.Paper, RACS)
+	s.Nodes, s.Malicious, s.WarmUp.Duration, s.Duration.Duration = 5000, 500, 10*time.Second, 5*time.Second
+	benchmark(b, s)
+}
+
+func benchmark(b *testing.B, s scenario.Scenario) {
+	defer debug.SetMemoryLimit(debug.SetMemoryLimit(7 << 30)) // or the collector lets the heap double
 	var result Result
 	for b.Loop() {
 		result = mustRun(b, s)

@@ -151,7 +151,7 @@ func (v *Investigator) gather(c *investigation) bool {
 	c.boot = last.Boot
 	for _, r := range c.suspect.Hellos.Records() {
 		question.Held = append(question.Held, r.HelloRef)
-		v.enter(c, r.Decode(), r.Statement)
+		v.enter(c, r.Decode(), r.Statement())
 	}
 	if !slices.ContainsFunc(c.exhibits, func(x exhibit) bool { return x.inRange }) {
 		return false

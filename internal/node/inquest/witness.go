@@ -48,7 +48,7 @@ func (w *Witness) Asked(question []byte, back []identity.Key) {
 		for _, r := range subject.Hellos.Records() {
 			t.Heard = append(t.Heard, r.HelloRef)
 			if !slices.Contains(q.Held, r.HelloRef) {
-				hellos = append(hellos, r.Statement)
+				hellos = append(hellos, r.Statement())
 			}
 		}
 	}
@@ -123,7 +123,7 @@ func (w *Witness) crossCheck(t *proto.Testimony, signed []byte) {
 	for _, r := range n.Hellos.Records() {
 		hello := r.Decode()
 		if _, conceals := evidence.Conceals(&hello, t); conceals {
-			w.Accuse(proto.Concealment, proto.Charge{Accused: t.Signer, Exhibits: [][]byte{r.Statement, signed}})
+			w.Accuse(proto.Concealment, proto.Charge{Accused: t.Signer, Exhibits: [][]byte{r.Statement(), signed}})
 			return
 		}
 	}

@@ -1,10 +1,10 @@
 package neighbor
 
 import (
-	"bytes"
 	"math/bits"
 	"slices"
 	"time"
+	"unique"
 
 	"racsd/internal/proto"
 )
@@ -12,14 +12,18 @@ import (
 // A Record is a HELLO that we heard.
 type Record struct {
 	proto.HelloRef
-	Stamped   proto.Millis  // by its sender's clock
-	Heard     time.Duration // by ours
-	Statement []byte
+	Stamped proto.Millis  // by its sender's clock
+	Heard   time.Duration // by ours
+	// Interned, since a simulation has hundreds of nodes that hold each HELLO.
+	statement unique.Handle[string]
 }
+
+// Statement returns the signed HELLO.
+func (r Record) Statement() []byte { return []byte(r.statement.Value()) }
 
 // Decode returns the HELLO, which was checked when it was heard.
 func (r Record) Decode() proto.Hello {
-	hello, _ := proto.DecodeHello(r.Statement)
+	hello, _ := proto.DecodeHello(r.Statement())
 	return hello
 }
 
@@ -65,7 +69,6 @@ func (h *History) add(r Record, keep int) {
 	} else {
 		h.recent = 1
 	}
-	r.Statement = bytes.Clone(r.Statement)
 	h.records = append(h.records, r)
 	if excess := len(h.records) - keep; excess > 0 {
 		h.complete = proto.MillisOf(h.records[excess-1].Heard) + 1

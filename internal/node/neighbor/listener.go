@@ -3,6 +3,7 @@ package neighbor
 import (
 	"bytes"
 	"time"
+	"unique"
 
 	"racsd/internal/evidence"
 	"racsd/internal/identity"
@@ -71,7 +72,7 @@ func (l listener) receive(a arrival, statement []byte) {
 	}
 	first := n.Hellos.Len() == 0
 	keep := min(evidence.Window(l.env.Network, m.HelloInterval)+1, proto.MaxWindow)
-	n.Hellos.add(Record{m.Ref(), m.Time, l.env.Now, statement}, keep)
+	n.Hellos.add(Record{m.Ref(), m.Time, l.env.Now, unique.Make(string(statement))}, keep)
 	l.update(n, a, &m)
 	l.judgeLink(n, &m)
 	l.Twins.mentioned(&m)
@@ -85,7 +86,7 @@ func (l listener) receive(a arrival, statement []byte) {
 // repeated takes a HELLO that is not new. A neighbour that we hear on two links sends each on both.
 func (l listener) repeated(n *Neighbor, from env.Port, statement []byte) {
 	last, _ := n.Hellos.Last()
-	switch same := bytes.Equal(last.Statement, statement); {
+	switch same := bytes.Equal(last.Statement(), statement); {
 	case same && from.Link != n.port.Link && l.env.Since(last.Heard) < secondLinkGap:
 		n.otherPort = from
 	case same && from == n.port && n.otherPort.Link != n.port.Link:
