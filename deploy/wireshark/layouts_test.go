@@ -8,7 +8,7 @@ import (
 func (x *expectation) attributes(a proto.Attributes) {
 	x.add("interval process_time queue_length", a.HelloInterval.Milliseconds(), a.ProcessTime.Microseconds(), a.QueueLength)
 	if p := a.Position; p != nil {
-		x.add("latitude longitude speed range", p.Latitude, p.Longitude, p.Speed, p.Range)
+		x.add("latitude longitude speed course range", p.Latitude, p.Longitude, p.Speed, p.Course, p.Range)
 	}
 	x.add("name", a.Name)
 }

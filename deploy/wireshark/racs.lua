@@ -136,7 +136,7 @@ local step = group("Step", function(c) c:show("hop", "cost") end)
 
 local attributes = group("Attributes", function(c)
     c:show("interval", "process_time", "queue_length")
-    if c:uint(1) ~= 0 then c:show("latitude", "longitude", "speed", "range") end
+    if c:uint(1) ~= 0 then c:show("latitude", "longitude", "speed", "course", "range") end
     c:text("name")
 end)
 

@@ -66,6 +66,7 @@ number("queue_length", 2, "Queue length")
 other("int32", "latitude", 4, "Latitude (1e-7 degrees)")
 other("int32", "longitude", 4, "Longitude (1e-7 degrees)")
 number("speed", 2, "Speed (cm/s)")
+number("course", 1, "Course (1/256 turn)")
 number("range", 2, "Range (m)")
 other("string", "name", nil, "Name")
 

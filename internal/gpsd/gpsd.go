@@ -83,6 +83,7 @@ func decodeFix(line []byte) (view.Position, bool) {
 		Mode     int
 		Lat, Lon *float64
 		Speed    float64
+		Track    float64
 	}
 	if json.Unmarshal(line, &tpv) != nil || tpv.Class != "TPV" || tpv.Mode < 2 ||
 		tpv.Lat == nil || tpv.Lon == nil || math.Abs(*tpv.Lat) > 90 || math.Abs(*tpv.Lon) > 180 {
@@ -91,5 +92,8 @@ func decodeFix(line []byte) (view.Position, bool) {
 	if tpv.Speed < 0 || tpv.Speed > maxSpeed {
 		tpv.Speed = 0
 	}
-	return view.Position{Latitude: *tpv.Lat, Longitude: *tpv.Lon, Speed: tpv.Speed}, true
+	if tpv.Track < 0 || tpv.Track > 360 {
+		tpv.Track = 0
+	}
+	return view.Position{Latitude: *tpv.Lat, Longitude: *tpv.Lon, Speed: tpv.Speed, Course: tpv.Track}, true
 }

@@ -3,6 +3,7 @@ package identity
 import (
 	"crypto/ed25519"
 	"io"
+	"sync"
 )
 
 // SignatureSize is the length of the signature that ends every statement.
@@ -75,18 +76,29 @@ func (Ed25519) Verify(signer Key, message []byte, signature Signature) bool {
 
 // Sign returns body followed by a signature over it, its kind, the wire version and the network.
 func (n NetworkID) Sign(keys Keyring, kind Kind, body []byte) []byte {
-	signature := keys.Sign(n.message(kind, body))
+	message := n.message(kind, body)
+	defer messages.Put(message)
+	signature := keys.Sign(*message)
 	return append(body[:len(body):len(body)], signature[:]...)
 }
 
 // Verify checks a statement made by Sign.
 func (n NetworkID) Verify(v Verifier, signer Key, kind Kind, statement []byte) bool {
 	end := len(statement) - SignatureSize
-	return end >= 0 && v.Verify(signer, n.message(kind, statement[:end]), Signature(statement[end:]))
+	if end < 0 {
+		return false
+	}
+	message := n.message(kind, statement[:end])
+	defer messages.Put(message)
+	return v.Verify(signer, *message, Signature(statement[end:]))
 }
 
-func (n NetworkID) message(kind Kind, body []byte) []byte {
-	message := make([]byte, 0, len(n)+6+len(body))
-	message = append(append(message, "racs"...), WireVersion, byte(kind))
-	return append(append(message, n[:]...), body...)
+// messages are scratch space. Without it, signatures would make a fifth of a node's garbage.
+var messages = sync.Pool{New: func() any { return new([]byte) }}
+
+func (n NetworkID) message(kind Kind, body []byte) *[]byte {
+	message, _ := messages.Get().(*[]byte)
+	*message = append(append((*message)[:0], "racs"...), WireVersion, byte(kind))
+	*message = append(append(*message, n[:]...), body...)
+	return message
 }

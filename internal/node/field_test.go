@@ -117,7 +117,8 @@ func TestRestartInAFloodMakesNoStorm(t *testing.T) {
 			return
 		}
 		n := m.Nodes[from.Host.Index]
-		signed, _ := proto.RequestOf(frame.Data[proto.HeaderSize:])
+		glimpse, _ := proto.GlimpseFlood(frame.Data[proto.HeaderSize:])
+		signed := glimpse.Request
 		if request, _ := proto.DecodeRequest(signed); request.Number == 1 {
 			if passed[n.Name]++; n.Name == "b" && passed["b"] == 1 {
 				m.After(0, func() { n.Restart(node.State{}, 0) })

@@ -47,7 +47,11 @@ func (o operator) join(membership []byte) {
 	}
 }
 
-func (o operator) SetPosition(p *view.Position)     { o.env.Attributes.Position = env.PositionOf(p) }
+func (o operator) SetPosition(p *view.Position) {
+	o.env.Attributes.Position = env.PositionOf(p)
+	o.env.Mark(&o.env.Placed)
+}
+
 func (o operator) SetUplink(working bool)           { o.env.Uplink = working }
 func (o operator) Publish(certificate []byte) error { return o.docket.Publish(certificate) }
 func (o operator) Unsaved() Urgency                 { return o.env.Unsaved() }

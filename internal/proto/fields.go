@@ -56,6 +56,7 @@ type Attributes struct {
 type Position struct {
 	Latitude, Longitude int32  // in 10⁻⁷ degrees
 	Speed               uint16 // in cm/s
+	Course              uint8  // in 256ths of a turn, clockwise from true north
 	Range               uint16 // in metres; 0 if unknown
 }
 
@@ -69,25 +70,33 @@ func (a Attributes) append(w wire.Writer) wire.Writer {
 	w = w.U16(uint16(a.HelloInterval.Milliseconds())).U16(uint16(a.ProcessTime.Microseconds()))
 	w = w.U16(a.QueueLength).Bool(a.Position != nil)
 	if p := a.Position; p != nil {
-		w = w.U32(uint32(p.Latitude)).U32(uint32(p.Longitude)).U16(p.Speed).U16(p.Range)
+		w = w.U32(uint32(p.Latitude)).U32(uint32(p.Longitude)).U16(p.Speed).U8(p.Course).U16(p.Range)
 	}
 	return w.Text(a.Name)
 }
 
 func readAttributes(r *wire.Reader) Attributes {
-	a := Attributes{
+	a, p, placed := readBareAttributes(r)
+	if placed {
+		a.Position = new(p)
+	}
+	return a
+}
+
+// readBareAttributes returns the position apart, so that it need not be allocated.
+func readBareAttributes(r *wire.Reader) (a Attributes, p Position, placed bool) {
+	a = Attributes{
 		HelloInterval: time.Duration(r.U16()) * time.Millisecond,
 		ProcessTime:   time.Duration(r.U16()) * time.Microsecond,
 		QueueLength:   r.U16(),
 	}
 	r.Require(a.HelloInterval >= MinHelloInterval && a.HelloInterval <= MaxHelloInterval)
-	if r.Bool() {
-		p := Position{Latitude: int32(r.U32()), Longitude: int32(r.U32()), Speed: r.U16(), Range: r.U16()}
+	if placed = r.Bool(); placed {
+		p = Position{Latitude: int32(r.U32()), Longitude: int32(r.U32()), Speed: r.U16(), Course: r.U8(), Range: r.U16()}
 		r.Require(p.Latitude >= -90e7 && p.Latitude <= 90e7 && p.Longitude >= -180e7 && p.Longitude <= 180e7)
-		a.Position = &p
 	}
 	a.Name = r.Text(identity.MaxName)
-	return a
+	return a, p, placed
 }
 
 // A Cost is what a link is worth avoiding, in eighths of a perfect link.

@@ -103,8 +103,18 @@ func (m Flood) Encode() []byte {
 
 // Signed returns what the forwarder signs that makes the flood so many steps long.
 func (m Flood) Signed(steps int) []byte {
-	w := make(wire.Writer, 0, len(m.Request)+100*(steps+1))
-	return appendList(w.Blob(m.Request), m.Steps[:steps], Step.append)
+	const stepSize = len(identity.Key{}) + 1
+	size := 4 + len(m.Request) + stepSize*steps + identity.SignatureSize*max(1, len(m.Signatures))
+	return m.AppendSigned(make([]byte, 0, size), steps)
+}
+
+// AppendSigned is Signed, on the end of w.
+func (m Flood) AppendSigned(w wire.Writer, steps int) wire.Writer {
+	w = w.Blob(m.Request).Count(steps)
+	for _, step := range m.Steps[:steps] {
+		w = step.append(w)
+	}
+	return w
 }
 
 // Passed lists the origin and then the forwarders.
@@ -116,11 +126,19 @@ func (m Flood) Passed(origin identity.Key) []identity.Key {
 	return keys
 }
 
-// RequestOf returns a flood's request without decoding the rest, since most copies are repeats.
-func RequestOf(flood []byte) ([]byte, bool) {
+// A Glimpse is what shows of a flood without decoding it, since most copies are of no use.
+type Glimpse struct {
+	Stamp
+	Request   []byte // signed
+	Forwarded bool   // it has steps
+}
+
+// GlimpseFlood reports false for bytes that cannot be a flood.
+func GlimpseFlood(flood []byte) (Glimpse, bool) {
 	r := wire.NewReader(flood)
-	request := r.Blob()
-	return request, len(request) > identity.SignatureSize
+	g := Glimpse{Request: r.Blob(), Forwarded: r.U8() > 0}
+	g.Stamp, _ = openStatement(g.Request)
+	return g, len(g.Request) > identity.SignatureSize
 }
 
 // DecodeFlood reverses Encode.

@@ -112,14 +112,14 @@ func FuzzStamp(f *testing.F) {
 	})
 }
 
-func FuzzRequestOf(f *testing.F) {
+func FuzzGlimpseFlood(f *testing.F) {
 	for _, example := range flood.examples(f) {
 		f.Add(example)
 	}
 	f.Fuzz(func(t *testing.T, input []byte) {
-		quick, ok := proto.RequestOf(input)
-		if full, err := proto.DecodeFlood(input); err == nil && (!ok || !bytes.Equal(quick, full.Request)) {
-			t.Fatalf("the short cut finds %x, %t in %x", quick, ok, input)
+		quick, ok := proto.GlimpseFlood(input)
+		if full, err := proto.DecodeFlood(input); err == nil && (!ok || !bytes.Equal(quick.Request, full.Request) || quick.Forwarded != (len(full.Steps) > 0)) {
+			t.Fatalf("the short cut finds %v, %t in %x", quick, ok, input)
 		}
 	})
 }

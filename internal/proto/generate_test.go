@@ -60,7 +60,7 @@ func (d dice) attributes() proto.Attributes {
 	}
 	if d.flag() {
 		a.Position = &proto.Position{
-			Latitude: int32(d.between(-90e7, 90e7)), Longitude: int32(d.between(-180e7, 180e7)), Speed: d.u16(), Range: d.u16(),
+			Latitude: int32(d.between(-90e7, 90e7)), Longitude: int32(d.between(-180e7, 180e7)), Speed: d.u16(), Course: uint8(d.u16()), Range: d.u16(),
 		}
 	}
 	return a

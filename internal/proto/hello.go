@@ -105,7 +105,13 @@ func (m Hello) Encode() []byte {
 }
 
 // DecodeHello decodes a signed HELLO or HELLO_ACK.
-func DecodeHello(statement []byte) (Hello, error) {
+func DecodeHello(statement []byte) (Hello, error) { return decodeHello(statement, nil) }
+
+// DecodeHelloFor checks all that DecodeHello does, but of Near and Heard keeps only what may be
+// about one node. A listener needs no more, and hears many HELLOs.
+func DecodeHelloFor(statement []byte, id identity.ID) (Hello, error) { return decodeHello(statement, &id) }
+
+func decodeHello(statement []byte, only *identity.ID) (Hello, error) {
 	stamp, r := openStatement(statement)
 	r.Require(len(statement) <= MaxHelloSize)
 	m := Hello{Stamp: stamp, Number: r.U32(), Network: identity.ReadNetwork(&r), Attributes: readAttributes(&r)}
@@ -115,18 +121,26 @@ func DecodeHello(statement []byte) (Hello, error) {
 		r.Require(m.Directional != [6]byte{})
 	}
 	m.Digest, m.Membership = r.U32(), r.Blob()
-	m.Near = readList(&r, NearDownlinks+NearUplinks, readNear)
-	m.Heard = readList(&r, MaxHeard, func(r *wire.Reader) Heard { return Heard{r.U32(), r.U16(), r.U8()} })
+	for range r.Count(NearDownlinks + NearUplinks) {
+		n := Near{ID: readID(&r), Latest: readHelloRef(&r), Age: r.U32(), Recent: r.U8(), Downlink: r.Bool()}
+		if only == nil || n.ID == *only {
+			n.Attributes = readAttributes(&r)
+			m.Near = append(m.Near, n)
+		} else {
+			readBareAttributes(&r)
+		}
+	}
+	for range r.Count(MaxHeard) {
+		if h := (Heard{r.U32(), r.U16(), r.U8()}); only == nil || h.Prefix == PrefixOf(*only) {
+			m.Heard = append(m.Heard, h)
+		}
+	}
 	r.Require(m.MTU >= MinFrame)
 	return m, r.End()
 }
 
 func (n Near) append(w wire.Writer) wire.Writer {
 	return n.Attributes.append(n.Latest.append(w.Bytes(n.ID[:])).U32(n.Age).U8(n.Recent).Bool(n.Downlink))
-}
-
-func readNear(r *wire.Reader) Near {
-	return Near{readID(r), readHelloRef(r), r.U32(), r.U8(), r.Bool(), readAttributes(r)}
 }
 
 func (h HelloRef) append(w wire.Writer) wire.Writer { return w.U64(uint64(h.Boot)).U32(h.Number) }

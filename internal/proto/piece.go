@@ -1,12 +1,19 @@
 package proto
 
-import "racsd/internal/wire"
+import (
+"slices"
+
+"racsd/internal/wire"
+)
 
 // Sizes of a split message.
 const (
 	PieceHeaderSize = 4
 	MaxPieces       = 64
 )
+
+// usualPieces is how many an assembly makes room for on the sender's word alone.
+const usualPieces = 2
 
 // A Piece is part of a message too long for its link. Pieces travel in order.
 type Piece struct {
@@ -53,7 +60,7 @@ type Assembly struct {
 // ok is false for a piece that does not follow the last one or makes the message too long.
 func (a *Assembly) Add(code Code, p Piece) (body []byte, ok bool) {
 	if p.Index == 0 {
-		*a = Assembly{code: code, message: p.Message, count: p.Count, body: a.body[:0]}
+		*a = Assembly{code: code, message: p.Message, count: p.Count, body: slices.Grow(a.body[:0], min(p.Count, usualPieces)*len(p.Bytes))}
 	}
 	if code != a.code || p.Message != a.message || p.Index != a.next || p.Count != a.count ||
 		len(a.body)+len(p.Bytes) > MaxMessage {

@@ -32,7 +32,7 @@ func tell(t *testing.T) vectors {
 	s.value("network", s.network.Append(nil))
 	s.value("network id", id[:])
 	s.source, s.relay, s.destination = s.actor("source"), s.actor("relay"), s.actor("destination")
-	s.relay.Position = &proto.Position{Latitude: -338_567_844, Longitude: 1_512_152_967, Speed: 140, Range: 300}
+	s.relay.Position = &proto.Position{Latitude: -338_567_844, Longitude: 1_512_152_967, Speed: 140, Course: 96, Range: 300}
 
 	s.meet(s.certify(authority))
 	s.shakeHands()

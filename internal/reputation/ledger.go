@@ -45,7 +45,7 @@ type Ledger struct {
 	epoch          time.Duration // the ledger's clock when this process started
 	accounts       *lru.Map[identity.ID, *Account]
 	shared         Account // the usage of all peers without an account of their own
-	convicted      map[identity.ID]bool
+	convicted      *lru.Map[identity.ID, struct{}] // bounded by the documents that bar them
 	suspensionsEnd time.Duration
 	friends        map[identity.ID]bool // named in the configuration
 }
@@ -56,7 +56,7 @@ func New(params Params, host Host, saved State) *Ledger {
 		params: params, host: host, epoch: saved.Clock,
 		accounts:  lru.New[identity.ID, *Account](MaxAccounts),
 		shared:    Account{Faded: saved.Clock, Usage: saved.SharedUsage},
-		convicted: make(map[identity.ID]bool),
+		convicted: lru.New[identity.ID, struct{}](math.MaxInt32),
 	}
 	for _, a := range saved.Accounts {
 		a.History = slices.Clone(a.History)

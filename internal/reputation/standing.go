@@ -21,7 +21,7 @@ const (
 
 // Standing returns how far a peer is trusted.
 func (l *Ledger) Standing(id identity.ID) view.Standing {
-	if l.convicted[id] {
+	if l.Convicted(id) {
 		return view.Convicted
 	}
 	a, ok := l.accounts.Get(id)
@@ -36,8 +36,11 @@ func (l *Ledger) Standing(id identity.ID) view.Standing {
 	return view.Good
 }
 
+// Convicted reports whether that is a peer's standing.
+func (l *Ledger) Convicted(id identity.ID) bool { return l.convicted.Has(id) }
+
 // AnySuspended is false if no peer is suspended, which saves looking each one up.
-func (l *Ledger) AnySuspended() bool { return l.now() < l.suspensionsEnd }
+func (l *Ledger) AnySuspended() bool { return l.suspensionsEnd > 0 && l.now() < l.suspensionsEnd }
 
 // Established reports whether a peer has an account of its own: conduct of at least α.
 func (l *Ledger) Established(id identity.ID) bool { return l.peek(id).Conduct >= l.params.Reward }
@@ -129,13 +132,13 @@ func (l *Ledger) Reinstate(id identity.ID, text string) {
 // SetConvicted records that a proof or a revocation bars a peer, or no longer does. It is not
 // saved here: it follows from the documents, which are.
 func (l *Ledger) SetConvicted(id identity.ID, convicted bool) {
-	if l.convicted[id] == convicted {
+	if l.Convicted(id) == convicted {
 		return
 	}
 	if convicted {
-		l.convicted[id] = true
+		l.convicted.Put(id, struct{}{})
 	} else {
-		delete(l.convicted, id)
+		l.convicted.Delete(id)
 	}
 	l.host.StandingChanged(id)
 }

@@ -108,6 +108,9 @@ func (w *world) run(ctx context.Context) (Result, error) {
 	}
 	survey()
 	w.net.Every(time.Second, survey)
+	if w.scenario.Positions && len(w.scenario.Links) == 0 {
+		startGPS(w.net, w.members)
+	}
 	w.traffic.start()
 	done := ctx.Done()
 	interrupted := func() bool {

@@ -29,6 +29,7 @@ type Position struct {
 	Latitude  float64 `json:"latitude"`
 	Longitude float64 `json:"longitude"`
 	Speed     float64 `json:"speed_mps"`
+	Course    float64 `json:"course_deg"` // clockwise from true north
 	Range     float64 `json:"range_m"` // its radio's reach; 0 if unknown
 }
 

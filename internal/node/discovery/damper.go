@@ -40,9 +40,9 @@ type damper struct {
 // to work both ways, is all that we need.
 func (d *damper) thrifty() bool { return d.links.Table.Crowded() }
 
-// begin takes a new flood, and the body of its first copy.
-func (d *damper) begin(fl *flood, body []byte) {
-	fl.done = fl.done || d.astray(fl, body)
+// begin takes a new flood, and whether its first copy came from a forwarder.
+func (d *damper) begin(fl *flood, forwarded bool) {
+	fl.done = fl.done || (forwarded && d.astray(fl))
 	if !fl.done && d.thrifty() {
 		fl.sample = d.rushers.sample()
 	}
@@ -50,7 +50,7 @@ func (d *damper) begin(fl *flood, body []byte) {
 
 // astray reports whether a flood is meant to keep to a route that has just failed, and we are out
 // of range of it. Most repairs need only the nodes along the old way.
-func (d *damper) astray(fl *flood, body []byte) bool {
+func (d *damper) astray(fl *flood) bool {
 	self, guided := d.env.ID.Short(), false
 	for _, a := range fl.Avoid {
 		if !a.IsGuide() {
@@ -61,8 +61,7 @@ func (d *damper) astray(fl *flood, body []byte) bool {
 		}
 		guided = true
 	}
-	heard, _ := proto.DecodeFlood(body)
-	return guided && len(heard.Steps) > 0 && d.links.Table.Ample()
+	return guided && d.links.Table.Ample()
 }
 
 // heard notes who sent a copy.

@@ -67,13 +67,13 @@ func (f *Flooder) send(code proto.Code, heard proto.Flood, effort proto.Effort, 
 
 // Receive takes a broadcast ROUTE_REQUEST, ROUTE_REPLY or ENQUIRY.
 func (f *Flooder) Receive(m env.Message) {
-	signed, ok := proto.RequestOf(m.Body)
-	if !f.env.Check(ok, env.DropMalformed) {
+	glimpse, ok := proto.GlimpseFlood(m.Body)
+	if !f.env.Check(ok, env.DropMalformed) || f.gate.shuts(run{glimpse.Signer, glimpse.Boot}) {
 		return
 	}
-	fl := f.floods.find(signed)
+	fl := f.floods.find(glimpse.Request)
 	if fl == nil {
-		fl = f.open(m, signed)
+		fl = f.open(m, glimpse)
 	}
 	if fl == nil || !f.env.Check(f.floods.live(fl), env.DropReplay) {
 		return
@@ -83,11 +83,12 @@ func (f *Flooder) Receive(m env.Message) {
 		fl.copies++
 		return
 	}
-	heard, err := proto.DecodeFlood(m.Body)
-	if !f.env.Decoded(err) || !f.env.Check(fl.code == m.Code && bytes.Equal(fl.signed, signed), env.DropForged) {
+	same := fl.code == m.Code && bytes.Equal(fl.signed, glimpse.Request)
+	if !f.env.Check(same, env.DropForged) || (glimpse.Forwarded && f.damper.passOver(fl, m.From)) {
 		return
 	}
-	if forwarded := len(heard.Steps) > 0; forwarded && f.damper.passOver(fl, m.From) {
+	heard, err := proto.DecodeFlood(m.Body)
+	if !f.env.Decoded(err) {
 		return
 	}
 	s := f.gate.weigh(fl, heard, m.From)
@@ -101,14 +102,14 @@ func (f *Flooder) Receive(m env.Message) {
 }
 
 // open starts the record of a request that is new to us, or returns nil.
-func (f *Flooder) open(m env.Message, signed []byte) *flood {
-	fl := f.gate.admit(m, signed)
+func (f *Flooder) open(m env.Message, glimpse proto.Glimpse) *flood {
+	fl := f.gate.admit(m, glimpse.Request)
 	if fl == nil {
 		return nil
 	}
 	fl.timer.Init(&f.env.Clock, func() { f.pass(fl) })
 	f.floods.add(fl)
-	f.damper.begin(fl, m.Body)
+	f.damper.begin(fl, glimpse.Forwarded)
 	return fl
 }
 

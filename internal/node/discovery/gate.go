@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"slices"
+	"time"
 
 	"racsd/internal/identity"
 	"racsd/internal/node/env"
@@ -31,6 +32,34 @@ type gate struct {
 	member  func(identity.ID) bool
 	origins *origins
 	salt    identity.TagKey
+	shut    [4]shut
+}
+
+// A shut is an origin whose floods are refused unread for a while. One that is barred or muted goes
+// on sending, and rushers go on repeating it.
+type shut struct {
+	origin run
+	until  time.Duration
+	why    env.Drop
+}
+
+const shutFor = time.Second
+
+// shuts reports whether an origin is shut, and if so counts the drop.
+func (g *gate) shuts(origin run) bool {
+	for i := range g.shut {
+		if s := &g.shut[i]; s.until > g.env.Now && s.origin == origin {
+			g.env.Drop(s.why)
+			return true
+		}
+	}
+	return false
+}
+
+func (g *gate) refuse(origin run, why env.Drop) {
+	g.env.Drop(why)
+	copy(g.shut[1:], g.shut[:])
+	g.shut[0] = shut{origin, g.env.Now + shutFor, why}
 }
 
 func newGate(e *env.Env, links *neighbor.Layer, hooks Hooks) gate {
@@ -55,9 +84,16 @@ func (g *gate) admit(m env.Message, signed []byte) *flood {
 	if !g.env.Decoded(err) || (request.Signer == g.env.Key && request.Boot == g.env.Boot) {
 		return nil
 	}
-	origin := request.Signer.ID()
-	if !g.env.Check(g.member(origin), env.DropBarred) || !g.origins.plausible(request, m) ||
-		!g.links.Afford(m) || !g.env.Verify(request.Signer, kindOf(m.Code), signed) {
+	origin, claimed := request.Signer.ID(), run{request.Signer, request.Boot}
+	if !g.member(origin) {
+		g.refuse(claimed, env.DropBarred)
+		return nil
+	}
+	if g.origins.muted(claimed) {
+		g.refuse(claimed, env.DropBudget)
+		return nil
+	}
+	if !g.origins.plausible(request, m) || !g.links.Afford(m) || !g.env.Verify(request.Signer, kindOf(m.Code), signed) {
 		return nil
 	}
 	if request.Signer == g.env.Key {
@@ -93,10 +129,12 @@ func (g *gate) weigh(fl *flood, heard proto.Flood, from env.Port) *sighting {
 		last, cost = id, cost+max(1, step.Cost.Hops())
 	}
 	own := fl.avoided(last, g.env.ID)
-	s.link, s.penalty, s.nearby = g.linkCost(last), s.penalty+own, s.nearby || own > 0
+	s.link, s.penalty, s.nearby = g.linkCost(fl, last), s.penalty+own, s.nearby || own > 0
 	if fl.Effort >= proto.Shuffled {
 		// A rusher can claim any cost, but cannot choose its place in this order.
-		draw := g.salt.Sum(binary.BigEndian.AppendUint32(slices.Clip(s.sender[:]), fl.Number^uint32(fl.Boot)))
+		var input [len(s.sender) + 4]byte
+		binary.BigEndian.PutUint32(input[copy(input[:], s.sender[:]):], fl.Number^uint32(fl.Boot))
+		draw := g.salt.Sum(input[:])
 		cost = cost/claimDiscount + float64(draw%shuffleDraws)/(shuffleDraws/shuffleSpread)
 	}
 	s.score = cost + s.link + s.penalty
@@ -104,8 +142,15 @@ func (g *gate) weigh(fl *flood, heard proto.Flood, from env.Port) *sighting {
 }
 
 // linkCost is that of the way back to the sender of a copy.
-func (g *gate) linkCost(sender identity.ID) float64 {
-	switch n := g.links.Table.Get(sender); {
+func (g *gate) linkCost(fl *flood, sender identity.ID) float64 {
+	n := g.links.Table.Get(sender)
+	if sender == fl.origin && (n == nil || n.Usable()) {
+		// The request's position is newer than any HELLO's.
+		if risk, known := g.links.Forecast(fl.Position, 0); known {
+			return 1 + risk
+		}
+	}
+	switch {
 	case n == nil:
 		return unknownLinkCost
 	case !n.Usable():
@@ -121,8 +166,10 @@ func (g *gate) authentic(m env.Message, fl *flood, s *sighting) bool {
 	if !g.env.Check(first == 0 || fl.Effort < proto.Careful, env.DropForged) {
 		return false
 	}
+	var space [proto.MaxFrame]byte
 	for i := len(s.Steps) - 1; i >= first; i-- {
-		if !g.links.Afford(m) || !g.env.Verify(s.Steps[i].Key, identity.KindStep, append(s.Signed(i+1), s.Signatures[i-first][:]...)) {
+		statement := s.AppendSigned(space[:0], i+1).Bytes(s.Signatures[i-first][:])
+		if !g.links.Afford(m) || !g.env.Verify(s.Steps[i].Key, identity.KindStep, statement) {
 			return false
 		}
 	}

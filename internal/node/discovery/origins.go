@@ -21,6 +21,8 @@ const (
 	maxShares  = 1024
 	// muteLife is how long an origin gets nothing passed on after it has far exceeded η.
 	muteLife = 10 * time.Second
+	// An origin is heavy while this many of its stamps in a row have gained on our clock.
+	fastClock = 2
 )
 
 var (
@@ -51,12 +53,14 @@ type stamped struct {
 }
 
 type origin struct {
-	numbers         replay.Filter
-	newest          proto.Millis
 	recent          []stamped // route requests, by time
-	highest         uint32    // of its numbers
+	newest          proto.Millis
+	arrived         env.Moment // the request with that stamp
+	gains           int // how many in a row were stamped twice as far apart as they came
+	highest         uint32 // of its numbers
 	lawful, modest  env.Limiter
 	muted, immodest env.Moment // it last overran the one, and the other
+	numbers         replay.Filter
 }
 
 // origins limits what each node may flood, and catches those whose own stamps exceed η (§3.4).
@@ -101,11 +105,16 @@ func newOrigins(e *env.Env, accuse func(proto.Offence, proto.Charge)) *origins {
 	}
 }
 
+func (o *origins) muted(r run) bool {
+	known, ok := o.runs.Get(r)
+	return ok && o.env.Age(known.muted) <= muteLife
+}
+
 // plausible makes the checks that need no signature.
 func (o *origins) plausible(r proto.Request, m env.Message) bool {
 	known, ok := o.runs.Get(run{r.Signer, r.Boot})
 	stale := ok && r.Time < known.newest && known.newest-r.Time >= proto.MillisOf(floodLife)
-	if !o.env.Check(!stale, env.DropReplay) || !o.env.Check(!ok || o.env.Age(known.muted) > muteLife, env.DropBudget) {
+	if !o.env.Check(!stale, env.DropReplay) {
 		return false
 	}
 	if !o.env.Allow(&o.calm, calmRate) {
@@ -130,8 +139,8 @@ const (
 func (o *origins) admit(code proto.Code, r proto.Request, signed []byte, from env.Port) fate {
 	key := run{r.Signer, r.Boot}
 	known := lru.Touch(o.runs, key)
-	known.newest = max(known.newest, r.Time)
 	e := o.env
+	known.clock(&e.Clock, r.Time)
 	if code == proto.CodeRouteRequest {
 		if exhibits := known.record(stamped{r.Time, signed}, e.Network.MaxRequests); exhibits != nil {
 			o.accuse(proto.Flooding, proto.Charge{Accused: r.Signer, Exhibits: exhibits})
@@ -141,13 +150,12 @@ func (o *origins) admit(code proto.Code, r proto.Request, signed []byte, from en
 	// Arrival times catch the flooder that lies in its stamps.
 	if r.Number > known.highest {
 		known.highest = r.Number
-		if !e.Allow(&known.lawful, o.rates.lawful) {
+		if !e.Afford(&known.lawful, o.rates.lawful) {
 			e.Mark(&known.muted)
+			return refused
 		}
 	}
 	switch {
-	case !e.Check(e.Age(known.muted) > muteLife, env.DropBudget):
-		return refused
 	case !o.shares.Afford(share{key, from}, o.rates.share):
 		return deferred
 	case !e.Check(known.numbers.ValidateCounter(uint64(r.Number), math.MaxUint64), env.DropReplay):
@@ -164,12 +172,27 @@ func (o *origins) weigh(known *origin) fate {
 	}
 	spare := e.Allow(&o.airtime, o.rates.airtime)
 	switch {
-	case e.Age(known.immodest) > o.rates.heavyLife:
+	case e.Age(known.immodest) > o.rates.heavyLife && known.gains < fastClock:
 		return welcome
 	case e.Check(spare, env.DropBudget):
 		return heavy
 	}
 	return refused
+}
+
+// clock compares the origin's clock with ours. A flooder that spreads its stamps to escape conviction
+// shows a fast one, even far off where few of its requests arrive. Replays can make an honest clock
+// seem fast, but only until the next request.
+func (o *origin) clock(ours *env.Clock, stamped proto.Millis) {
+	if stamped <= o.newest {
+		return
+	}
+	o.gains++
+	if (stamped-o.newest)/2 <= proto.MillisOf(ours.Age(o.arrived)) {
+		o.gains = 0
+	}
+	o.newest = stamped
+	ours.Mark(&o.arrived)
 }
 
 // record keeps a route request while it could become evidence, and returns limit+1 of them if they

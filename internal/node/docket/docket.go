@@ -66,7 +66,7 @@ func (d *Docket) Restore(proofs []env.Proof, pardons []identity.ID, certificates
 	}
 	for _, p := range proofs {
 		if verdict, err := evidence.Judge(d.Env.Network, d.Env.Keys, p.Allegation); err == nil && verdict.Convicts() {
-			d.convict(verdict, p)
+			d.convict(verdict, p, nil)
 		}
 	}
 }
@@ -91,14 +91,14 @@ func (d *Docket) Accuse(offence proto.Offence, charge proto.Charge) {
 		return
 	}
 	if signed, verdict, ok := d.Signer.Allegation(offence, charge); ok {
-		d.herald.note(markOf(signed), 0)
-		d.act(verdict, signed)
+		d.herald.note(markOf(signed), tally{})
+		d.act(verdict, signed, nil)
 		d.herald.spread(proto.FormAllegation, signed)
 	}
 }
 
 // act reports whether the allegation should travel on.
-func (d *Docket) act(verdict evidence.Verdict, signed []byte) bool {
+func (d *Docket) act(verdict evidence.Verdict, signed []byte, lone *env.Port) bool {
 	culprit := verdict.Culprit.ID()
 	event := view.Event{Type: view.Alleged, Node: culprit, Peer: verdict.Accuser.ID(), Reason: verdict.Offence.String(), Detail: verdict.Detail}
 	d.Env.Emit(event)
@@ -107,7 +107,7 @@ func (d *Docket) act(verdict evidence.Verdict, signed []byte) bool {
 		return true
 	}
 	tie := d.tie(culprit)
-	if !d.convict(verdict, env.Proof{Allegation: signed, Tie: tie, Name: d.Name(culprit).Name}) {
+	if !d.convict(verdict, env.Proof{Allegation: signed, Tie: tie, Name: d.Name(culprit).Name}, lone) {
 		return false
 	}
 	if tie == env.Trusted || (tie == env.Neighbor && d.Env.Allow(&d.saves, urgentSaveRate)) {
@@ -117,7 +117,7 @@ func (d *Docket) act(verdict evidence.Verdict, signed []byte) bool {
 	if verdict.Accuser != verdict.Culprit && verdict.Accuser != d.Env.Key && d.Directory.Member(culprit) {
 		d.Ledger.Upheld(verdict.Accuser.ID(), nil)
 	}
-	return true
+	return lone == nil
 }
 
 func (d *Docket) tie(id identity.ID) env.Tie {
@@ -130,14 +130,17 @@ func (d *Docket) tie(id identity.ID) env.Tie {
 	return env.Stranger
 }
 
-func (d *Docket) convict(verdict evidence.Verdict, p env.Proof) bool {
+func (d *Docket) convict(verdict evidence.Verdict, p env.Proof, lone *env.Port) bool {
 	culprit := verdict.Culprit.ID()
-	evicted, kept := d.proofs.add(culprit, Conviction{p, verdict.Offence, verdict.Accuser.ID(), verdict.Detail})
+	evicted, kept := d.proofs.add(culprit, Conviction{p, verdict.Offence, verdict.Accuser.ID(), verdict.Detail, lone})
 	if !d.Env.Check(kept, env.DropTableFull) {
 		return false
 	}
 	for _, id := range append(evicted, culprit) {
 		d.enforce(id)
+	}
+	if lone == nil || len(evicted) > 0 {
+		d.Sync.outdate()
 	}
 	if culprit == d.Env.ID {
 		d.Env.Emit(view.Event{Type: view.SelfConvicted, Node: culprit, Reason: verdict.Offence.String(), Detail: verdict.Detail})
@@ -148,7 +151,6 @@ func (d *Docket) convict(verdict evidence.Verdict, p env.Proof) bool {
 // enforce brings a node's standing into line with the documents.
 func (d *Docket) enforce(id identity.ID) {
 	d.Env.Changed(env.SaveLater)
-	d.Sync.outdate()
 	entry, _ := d.Directory.Certificate(id)
 	if id != d.Env.ID {
 		d.Ledger.SetConvicted(id, entry.Revoked || (d.proofs.byCulprit.Has(id) && !d.pardons.Has(id)))
@@ -157,7 +159,7 @@ func (d *Docket) enforce(id identity.ID) {
 
 // Admit reports whether a node is a member and not convicted.
 func (d *Docket) Admit(id identity.ID) bool {
-	return d.Directory.Member(id) && d.Ledger.Standing(id) != view.Convicted
+	return d.Directory.Member(id) && !d.Ledger.Convicted(id)
 }
 
 // Certify checks and records a certificate, and reports whether it was news.
@@ -170,6 +172,7 @@ func (d *Docket) Certify(signed []byte) (bool, error) {
 		return false, err
 	}
 	d.enforce(c.Node)
+	d.Sync.outdate()
 	if c.Revoked {
 		d.Env.Changed(env.SaveNow)
 		if c.Node == d.Env.ID {

@@ -13,7 +13,7 @@ import (
 
 const (
 	// enoughCopies from its neighbours let a node with many keep a document to itself.
-	enoughCopies = 3
+	enoughCopies = 4
 	// The longest wait before a document is passed on, in units of τ. Among ample neighbours it is
 	// long enough to hear theirs.
 	briefWait, ampleWait = 10, 100
@@ -29,23 +29,25 @@ func markOf(signed []byte) mark {
 	return sha256.Sum256(signed[max(0, len(signed)-identity.SignatureSize):])
 }
 
+// A tally is what we remember of an allegation that has passed.
+type tally struct {
+	copies int
+	lone   identity.ID // its culprit, while the proof against that node may be lone
+}
+
 // A herald floods documents, unless enough neighbours already have.
 type herald struct {
 	env       *env.Env
 	post      env.Sink
 	neighbors *neighbor.Table
-	seen      *lru.Map[mark, int]
+	seen      *lru.Map[mark, tally]
 }
 
 func newHerald(parts Parts) herald {
-	return herald{parts.Env, parts.Post, parts.Links.Table, lru.New[mark, int](maxProofs)}
+	return herald{parts.Env, parts.Post, parts.Links.Table, lru.New[mark, tally](maxProofs)}
 }
 
-// copies is how often an allegation has been heard, if it is known.
-func (h herald) copies(of mark) (int, bool) { return h.seen.Get(of) }
-
-// note records that.
-func (h herald) note(of mark, copies int) { h.seen.Put(of, copies) }
+func (h herald) note(of mark, t tally) { h.seen.Put(of, t) }
 
 // spread floods a document. Where neighbours are few, nobody else would make up for a lost copy.
 func (h herald) spread(form proto.DocumentForm, signed []byte) {
@@ -55,8 +57,8 @@ func (h herald) spread(form proto.DocumentForm, signed []byte) {
 		document := markOf(signed)
 		wait = ampleWait * e.Tuning.ProcessTime
 		m.Needless = func() bool {
-			copies, _ := h.copies(document)
-			return copies >= enoughCopies
+			t, _ := h.seen.Get(document)
+			return t.copies >= enoughCopies
 		}
 	}
 	send := func() { h.post(m) }

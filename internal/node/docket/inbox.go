@@ -90,8 +90,12 @@ func (in *Inbox) afford(m env.Message) bool {
 // allegation reports whether the allegation was news that should travel on.
 func (in *Inbox) allegation(m env.Message, signed []byte) bool {
 	d, document, flooded := in.docket, markOf(signed), m.Peer.IsZero()
-	if copies, seen := d.herald.copies(document); seen && flooded {
-		d.herald.note(document, copies+1)
+	if t, seen := d.herald.seen.Get(document); seen && flooded {
+		t.copies++
+		if !t.lone.IsZero() && in.second(t.lone, m) {
+			t.lone = identity.ID{}
+		}
+		d.herald.note(document, t)
 		return false
 	}
 	if !in.afford(m) {
@@ -105,25 +109,42 @@ func (in *Inbox) allegation(m env.Message, signed []byte) bool {
 	if !in.env.Check(err == nil, env.DropForged) {
 		return false
 	}
-	d.herald.note(document, 1)
+	d.herald.note(document, tally{copies: 1})
 	// A proof stands whoever brings it. A mere call for trials needs an accuser in good standing.
 	if !verdict.Convicts() && !in.env.Check(d.Admit(verdict.Accuser.ID()), env.DropBarred) {
 		return false
 	}
 	culprit := verdict.Culprit.ID()
-	if d.proofs.byCulprit.Has(culprit) || (flooded && !in.heeded(verdict)) {
+	if d.proofs.byCulprit.Has(culprit) {
+		in.second(culprit, m)
+		return false
+	}
+	// Anyone can prove an offence by a key made for the purpose. A real culprit has neighbours that
+	// know it, and so its proof soon comes from several sides.
+	var lone *env.Port
+	if doubtful := flooded && in.links.Table.Ample(); doubtful && verdict.Convicts() && d.tie(culprit) == env.Stranger {
+		lone = new(m.From)
+		d.herald.note(document, tally{copies: 1, lone: culprit})
+	} else if doubtful && !verdict.Convicts() && !in.accusers.Afford(verdict.Accuser.ID(), accuserRate) {
 		return false
 	}
 	// In a crowd the accused's neighbours hear each other, so a call for trials need go no further.
 	local := !verdict.Convicts() && in.links.Table.Crowded() && in.links.Table.Get(culprit) == nil
-	return d.act(verdict, bytes.Clone(signed)) && !local
+	return d.act(verdict, bytes.Clone(signed), lone) && !local
 }
 
-// heeded keeps one accuser from filling a busy channel with trials, or with proofs against its own
-// throwaway keys. A proof that is passed over can still be fetched from a node that knew the culprit.
-func (in *Inbox) heeded(verdict evidence.Verdict) bool {
-	return !in.links.Table.Ample() || (verdict.Convicts() && in.docket.tie(verdict.Culprit.ID()) != env.Stranger) ||
-		in.accusers.Afford(verdict.Accuser.ID(), accuserRate)
+// second passes on the proof against a culprit if m makes it no longer lone, and reports whether it did.
+func (in *Inbox) second(culprit identity.ID, m env.Message) bool {
+	d := in.docket
+	signed := d.proofs.second(culprit, m.From)
+	if signed == nil {
+		return false
+	}
+	d.Sync.outdate()
+	if m.Peer.IsZero() && in.accusers.Afford(d.proofs.get(culprit).Accuser, accuserRate) {
+		d.herald.spread(proto.FormAllegation, signed)
+	}
+	return true
 }
 
 // certificate reports whether the certificate was news.

@@ -24,6 +24,9 @@ type Conviction struct {
 	Offence proto.Offence
 	Accuser identity.ID
 	Detail  string
+	// lone is the one neighbour that has brought a proof against a stranger, until a second does.
+	// Such a proof convicts here, but is not passed on.
+	lone *env.Port
 }
 
 // proofs holds one proof for each culprit.
@@ -88,6 +91,18 @@ func (p *proofs) crowdedByNeighbors() bool {
 		}
 	}
 	return 2*count >= maxProofs || 2*bytes >= maxProofBytes
+}
+
+// second records that a proof against a culprit has come from a port. It returns the one that we hold,
+// if that has now stopped being lone.
+func (p *proofs) second(culprit identity.ID, from env.Port) (allegation []byte) {
+	c := p.get(culprit)
+	if c.lone == nil || *c.lone == from {
+		return nil
+	}
+	c.lone = nil
+	p.byCulprit.Put(culprit, c)
+	return c.Allegation
 }
 
 func (p *proofs) get(id identity.ID) Conviction {

@@ -70,7 +70,7 @@ func (s *Sync) documents() iter.Seq2[uint64, document] {
 			}
 		}
 		for id, c := range s.docket.proofs.byCulprit.All() {
-			if !yield(uint64(id.Short()), document{proto.FormAllegation, c.Allegation}) {
+			if c.lone == nil && !yield(uint64(id.Short()), document{proto.FormAllegation, c.Allegation}) {
 				return
 			}
 		}

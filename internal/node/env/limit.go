@@ -41,6 +41,12 @@ func NewLimiters[K comparable](e *Env, limit int) *Limiters[K] {
 
 // Afford is Env.Afford on the bucket of a key.
 func (l *Limiters[K]) Afford(key K, r Rate) bool {
+	for oldest, bucket := range l.buckets.All() {
+		if bucket.full > l.env.Now {
+			break
+		}
+		l.buckets.Delete(oldest) // a full one is as good as none
+	}
 	bucket, _ := l.buckets.Get(key)
 	ok := l.env.Afford(&bucket, r)
 	l.buckets.Put(key, bucket)

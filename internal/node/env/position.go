@@ -14,7 +14,7 @@ func PositionView(p *proto.Position) *view.Position {
 	}
 	return &view.Position{
 		Latitude: float64(p.Latitude) / 1e7, Longitude: float64(p.Longitude) / 1e7,
-		Speed: float64(p.Speed) / 100, Range: float64(p.Range),
+		Speed: float64(p.Speed) / 100, Course: float64(p.Course) * 360 / 256, Range: float64(p.Range),
 	}
 }
 
@@ -25,7 +25,7 @@ func PositionOf(p *view.Position) *proto.Position {
 	}
 	return &proto.Position{
 		Latitude: int32(math.Round(p.Latitude * 1e7)), Longitude: int32(math.Round(p.Longitude * 1e7)),
-		Speed: saturate(p.Speed * 100), Range: saturate(p.Range),
+		Speed: saturate(p.Speed * 100), Course: uint8(saturate(p.Course * 256 / 360)), Range: saturate(p.Range),
 	}
 }
 

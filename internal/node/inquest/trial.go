@@ -47,7 +47,6 @@ type trial struct {
 
 	crossed int // its HELLOs that came in order and acknowledged ours
 	broken  bool
-	latest  env.Moment
 }
 
 // A Court tries accused neighbours. Nobody can prove link breakage to another, so an allegation
@@ -75,7 +74,7 @@ func (c *Court) Charged(v evidence.Verdict) {
 	held = charge{cited: hello.Ref(), accuser: v.Accuser.ID(), witnesses: v.Charge.Witnesses}
 	c.Env.Mark(&held.made)
 	c.charges.Put(id, held)
-	if n := c.Links.Table.Get(id); n != nil {
+	if n := c.Links.Table.Get(id); n != nil && !c.Links.Table.Crowded() {
 		c.consider(n)
 	}
 }
@@ -99,7 +98,6 @@ func (c *Court) Heard(n *neighbor.Neighbor) {
 		t.broken = true
 	}
 	t.crossed++
-	c.Env.Mark(&t.latest)
 }
 
 // consider starts a trial if a recent charge or a suspension calls for one.
@@ -120,11 +118,14 @@ func (c *Court) consider(n *neighbor.Neighbor) {
 	if began, tried := c.decided.Get(n.ID); c.trials[n.ID] != nil || (tried && c.Env.Since(began) < retrial) || !n.TwoWay() {
 		return
 	}
+	if c.Links.Table.Crowded() && !n.Lasting() {
+		return // the trial would most likely be void, after much airtime
+	}
 	t := &trial{watchStart: startWatching(c.Env, n), accused: n, charge: held, ours: c.Links.Beacon.Number()}
 	t.timer.Init(&c.Env.Clock, func() { c.tick(t) })
 	var wait time.Duration
 	if c.Links.Table.Crowded() {
-		wait = c.Env.Jitter(n.HelloInterval) // all its neighbours have just heard the same charge
+		wait = c.Env.Jitter(n.HelloInterval / 4) // all its neighbours have just heard the same HELLO
 	}
 	t.timer.Set(wait)
 	c.trials[n.ID] = t
@@ -135,11 +136,12 @@ func (c *Court) tick(t *trial) {
 	n := t.accused
 	hellos, length := window(c.Env, n)
 	probes, _ := n.Probes()
+	last, _ := n.Hellos.Last()
 	switch {
 	case t.answered(n):
 		c.end(t, "passed", "it relayed a packet of our trial")
 		c.Ledger.Reinstate(n.ID, "passed a retrial")
-	case n.Gone() || t.broken:
+	case n.Gone() || t.broken || c.Env.Since(last.Heard) > n.HelloInterval*5/4:
 		c.end(t, "void", "HELLOs did not cross both ways throughout")
 	case c.Env.Since(t.began) < length || (probes-t.probes < trialProbes && t.ticks < maxTicks):
 		if t.ticks%rekeyEvery == firstRekey {
@@ -152,7 +154,7 @@ func (c *Court) tick(t *trial) {
 			gap = max(gap, length/crowdedProbes)
 		}
 		t.timer.Set(gap)
-	case t.crossed < hellos || c.Env.Age(t.latest) > n.HelloInterval*5/4 || !t.ignored(c.Env, n, trialProbes):
+	case t.crossed < hellos || !t.ignored(c.Env, n, trialProbes):
 		c.end(t, "void", "the link did not work well enough to judge")
 	default:
 		c.end(t, "failed", "it relayed nothing, though HELLOs crossed both ways throughout")

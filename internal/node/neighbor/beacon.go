@@ -2,7 +2,6 @@ package neighbor
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"time"
 
@@ -118,9 +117,8 @@ func (b *Beacon) distance(n *Neighbor) float64 {
 	if ours == nil || theirs == nil {
 		return unplaced * n.Cost()
 	}
-	north := float64(theirs.Latitude) - float64(ours.Latitude)
-	east := (float64(theirs.Longitude) - float64(ours.Longitude)) * math.Cos(float64(ours.Latitude)*1e-7*math.Pi/180)
-	return north*north + east*east
+	apart := offset(ours, theirs)
+	return apart.dot(apart)
 }
 
 func (b *Beacon) near(n *Neighbor) proto.Near {

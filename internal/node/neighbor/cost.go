@@ -40,6 +40,9 @@ func (n *Neighbor) Cost() float64 {
 // Risk is what to add to Cost, in hops, for the chance that the neighbour has moved out of range
 // since it was last heard. It counts only in a crowd, where there is always a surer choice.
 func (n *Neighbor) Risk() float64 {
+	if risk, known := n.forecast(); known {
+		return risk
+	}
 	if !n.layer.Table.Crowded() {
 		return 0
 	}
@@ -50,6 +53,9 @@ func (n *Neighbor) Risk() float64 {
 // RiskBack is the same for the way back to a neighbour that has just been heard: the longer since
 // it showed that it hears us, and the younger the link, the likelier that it no longer does.
 func (n *Neighbor) RiskBack() float64 {
+	if risk, known := n.forecast(); known {
+		return risk
+	}
 	e := n.layer.env
 	if !n.layer.Table.Crowded() || e.Age(n.reached) < time.Second {
 		return 0

@@ -19,7 +19,11 @@ var retryGaps = [...]time.Duration{
 	160 * time.Millisecond, 200 * time.Millisecond, 400 * time.Millisecond,
 }
 
-const cookieLife = time.Minute
+const (
+	// idleTries are all that a handshake gets in a crowd, unless a message is waiting for it.
+	idleTries  = 3
+	cookieLife = time.Minute
+)
 
 var (
 	startRate   = env.Rate{Every: time.Second, Burst: 3}
@@ -87,7 +91,11 @@ func (h *handshaker) start(n *Neighbor) {
 
 func (h *handshaker) retry(n *Neighbor) {
 	hs := &n.handshake
-	if hs.tries == len(retryGaps) {
+	tries := len(retryGaps)
+	if len(n.unsent) == 0 && h.Table.Crowded() {
+		tries = idleTries
+	}
+	if hs.tries >= tries {
 		h.abandon(n)
 		if n.current == nil {
 			h.Prober.fail(n)

@@ -1,7 +1,6 @@
 package neighbor
 
 import (
-	"bytes"
 	"time"
 	"unique"
 
@@ -9,7 +8,6 @@ import (
 	"racsd/internal/identity"
 	"racsd/internal/node/env"
 	"racsd/internal/proto"
-	"racsd/internal/view"
 )
 
 const (
@@ -37,7 +35,7 @@ func (l listener) check(a arrival, kind identity.Kind, m *proto.Hello, statement
 		budget, rate = &n.helloWork, helloWork
 	}
 	switch {
-	case !e.Check(l.ledger.Standing(id) != view.Convicted, env.DropBarred):
+	case !e.Check(!l.ledger.Convicted(id), env.DropBarred):
 	case !e.Afford(budget, rate) || !e.Verify(m.Signer, kind, statement):
 	case m.Signer == e.Key:
 		l.Twins.Saw(m.Boot, uint64(m.Time))
@@ -53,7 +51,7 @@ func (l listener) check(a arrival, kind identity.Kind, m *proto.Hello, statement
 }
 
 func (l listener) receive(a arrival, statement []byte) {
-	m, err := proto.DecodeHello(statement)
+	m, err := proto.DecodeHelloFor(statement, l.env.ID)
 	if !l.env.Decoded(err) || (m.Signer == l.env.Key && m.Boot == l.env.Boot) {
 		return
 	}
@@ -86,7 +84,7 @@ func (l listener) receive(a arrival, statement []byte) {
 // repeated takes a HELLO that is not new. A neighbour that we hear on two links sends each on both.
 func (l listener) repeated(n *Neighbor, from env.Port, statement []byte) {
 	last, _ := n.Hellos.Last()
-	switch same := bytes.Equal(last.Statement(), statement); {
+	switch same := last.statement == unique.Make(string(statement)); {
 	case same && from.Link != n.port.Link && l.env.Since(last.Heard) < secondLinkGap:
 		n.otherPort = from
 	case same && from == n.port && n.otherPort.Link != n.port.Link:
@@ -102,6 +100,7 @@ func (l listener) update(n *Neighbor, a arrival, m *proto.Hello) {
 	if n.mtu < proto.MaxFrame {
 		l.env.Mark(&l.Radio.narrowHeard)
 	}
+	l.env.Mark(&n.described)
 	n.fitMTU()
 	n.notice(a)
 	n.expiry.Within(lifetime * n.HelloInterval)

@@ -31,6 +31,7 @@ type Neighbor struct {
 	portSeen        env.Moment
 	heard           env.Moment // in any way
 	heardDirectly   env.Moment
+	described       env.Moment // its attributes last came
 
 	way          proto.Way
 	twoWay       bool
@@ -84,6 +85,12 @@ func (n *Neighbor) TwoWay() bool { return n.twoWay && n.way == proto.Unicast }
 
 // Confirmed reports whether the neighbour has shown that it hears us.
 func (n *Neighbor) Confirmed() bool { return n.twoWay }
+
+// Lasting reports whether the last few HELLOs have crossed both ways.
+func (n *Neighbor) Lasting() bool {
+	const lastTwo = 0b11
+	return n.Hellos.recent&n.hearsUs&lastTwo == lastTwo && n.within(n.listed, oneInterval)
+}
 
 // Usable reports whether a path may lead through the neighbour.
 func (n *Neighbor) Usable() bool {

@@ -96,11 +96,15 @@ func (p *Prober) tick(n *Neighbor) {
 			gap = max(gap, n.current.Timeout())
 		}
 		h.timer.Set(gap)
-	case p.Table.Crowded() && n.way != proto.Unicast:
-		return // in a crowd a one-way link is not worth its witnesses' airtime
-	case (h.unanswered >= doubtProbes || p.Table.Crowded()) && (p.env.Age(n.heard) >= p.env.Age(h.failed) || !n.within(n.heard, staleAfter)):
+	case p.Table.Crowded():
+		// Most silent links in a crowd have moved apart, so a probe needs a HELLO that says otherwise.
+		if n.way != proto.Unicast || p.env.Age(n.listed) > min(n.HelloInterval/2, p.env.Age(h.failed)) {
+			return
+		}
+		h.timer.Set(n.HelloInterval / 3)
+	case h.unanswered >= doubtProbes && (p.env.Age(n.heard) >= p.env.Age(h.failed) || !n.within(n.heard, staleAfter)):
 		return // it has most likely moved away; its next HELLO resumes the probing
-	case h.unanswered < eagerProbes && !p.Table.Crowded():
+	case h.unanswered < eagerProbes:
 		h.timer.Set(probeGap)
 	default:
 		h.timer.Set(n.HelloInterval / 3)

@@ -20,7 +20,7 @@ func Profile(name string) (Scenario, error) {
 	minute := Duration{time.Minute}
 	switch name {
 	case Paper:
-		s.Nodes, s.WarmUp = 500, Duration{20 * time.Second}
+		s.Nodes, s.WarmUp, s.Positions = 500, Duration{20 * time.Second}, true
 		s.Movement = Movement{Width: 2000, Height: 1000, MinSpeed: 1, MaxSpeed: 50, MaxPause: minute}
 		s.Radio = Radio{
 			MinRange: 150, MaxRange: 250, Rate: 1, HeaderBytes: 36,

@@ -14,6 +14,8 @@ type Scenario struct {
 	WarmUp   Duration `toml:"warm_up"`  // before the traffic starts
 	Duration Duration `toml:"duration"` // of the traffic
 	RealKeys bool     `toml:"real_keys"`
+	// Positions gives racsd's nodes a GPS receiver each, and tells them their range.
+	Positions bool `toml:"positions"`
 
 	// Nodes is how many move at random. It is ignored if Named has any.
 	Nodes int `toml:"nodes"`
