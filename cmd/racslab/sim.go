@@ -59,6 +59,7 @@ func newScenarioFlags(flags *flag.FlagSet) *scenarioFlags {
 	flags.IntVar(&c.values.Nodes, "nodes", 0, "how many nodes there are (default 500 for paper, 100 for field)")
 	flags.DurationVar(&c.values.Duration.Duration, "duration", 0, "how long traffic flows (default 300s)")
 	flags.Uint64Var(&c.values.Seed, "seed", 0, "decides all that is random (default 1)")
+	flags.BoolVar(&c.values.Positions, "positions", false, "give racsd's nodes their positions and ranges (default: as the profile says)")
 	flags.BoolVar(&c.values.RealKeys, "real-keys", false, "use Ed25519 and Noise in place of their cheap stand-ins")
 	return c
 }
@@ -91,6 +92,7 @@ func (c *scenarioFlags) scenario() (s scenario.Scenario, err error) {
 	override(c, "nodes", &s.Nodes, &c.values.Nodes)
 	override(c, "duration", &s.Duration, &c.values.Duration)
 	override(c, "seed", &s.Seed, &c.values.Seed)
+	override(c, "positions", &s.Positions, &c.values.Positions)
 	override(c, "real-keys", &s.RealKeys, &c.values.RealKeys)
 	return s, err
 }

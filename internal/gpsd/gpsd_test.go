@@ -45,12 +45,12 @@ func TestBrokenLinesAreSkipped(t *testing.T) {
 			`{"class":"TPV","mode":3,"lat":91,"lon":9}`,
 			`{"class":"TPV","mode":3,"lat":9,"lo`,
 			strings.Repeat("x", 3*maxLine),
-			`{"class":"TPV","mode":2,"lat":0,"lon":-2.5,"speed":1.5}`, "",
+			`{"class":"TPV","mode":2,"lat":0,"lon":-2.5,"speed":1.5,"track":270.5}`, "",
 		}, "\r\n"))
 	}()
 	var fixes []view.Position
 	err := follow(t.Context(), address, func(fix view.Position, _ error) { fixes = append(fixes, fix) })
-	if len(fixes) != 1 || fixes[0] != (view.Position{Longitude: -2.5, Speed: 1.5}) || !strings.Contains(err.Error(), "closed") {
+	if len(fixes) != 1 || fixes[0] != (view.Position{Longitude: -2.5, Speed: 1.5, Course: 270.5}) || !strings.Contains(err.Error(), "closed") {
 		t.Errorf("%+v, %v", fixes, err)
 	}
 }
@@ -113,7 +113,8 @@ func FuzzDecodeFix(f *testing.F) {
 	f.Add([]byte(`{"class":"TPV","mode":3,"lat":1,"lon":2,"speed":3}`))
 	f.Fuzz(func(t *testing.T, line []byte) {
 		fix, _ := decodeFix(line)
-		if within := math.Abs(fix.Latitude) <= 90 && math.Abs(fix.Longitude) <= 180 && fix.Speed >= 0 && fix.Speed <= maxSpeed; !within {
+		if within := math.Abs(fix.Latitude) <= 90 && math.Abs(fix.Longitude) <= 180 && fix.Speed >= 0 && fix.Speed <= maxSpeed &&
+			fix.Course >= 0 && fix.Course <= 360; !within {
 			t.Fatalf("accepted %+v", fix)
 		}
 	})

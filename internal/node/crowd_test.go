@@ -10,6 +10,7 @@ import (
 	"racsd/internal/lab/vmesh"
 	"racsd/internal/node"
 	"racsd/internal/proto"
+	"racsd/internal/view"
 	"racsd/internal/vnet"
 )
 
@@ -64,6 +65,61 @@ func TestCrowdLearnsToIgnoreARusher(t *testing.T) {
 	}
 	if early, late := captured(sources[8:22]), captured(sources[22:]); early < 4 || late > 0 {
 		t.Errorf("it was on %d of the first paths and %d of the later ones; want some, then none", early, late)
+	}
+}
+
+// sentBy counts the frames of a code that honest nodes send from now on.
+func sentBy(m *vmesh.Mesh, code proto.Code) *int {
+	count, honest := 0, m.Honest()
+	m.OnTransmit = func(from *vnet.Port, frame node.Frame, _ time.Duration) {
+		if codeOf(frame.Data) == code && slices.Contains(honest, m.Nodes[from.Host.Index]) {
+			count++
+		}
+	}
+	return &count
+}
+
+func TestCrowdConvictsThrowawayKeysWithoutSpreadingThem(t *testing.T) {
+	m := newMesh(t, vmesh.Options{CheapKeys: true})
+	near := crowd(m, "n", m.AddAttacker("x", "reputation-farmer"))
+	far := crowd(m, "f", near[:8]...)
+	setActive(m, false)
+	m.Run(8 * second)
+	setActive(m, true)
+	proofs := sentBy(m, proto.CodeAllegation)
+	m.Run(30 * second)
+	if held := len(near[0].Blacklist()); held < 5 || *proofs > 0 || len(far[0].Blacklist()) > 0 {
+		t.Errorf("a neighbour holds %d proofs and a node beyond it %d, after %d frames", held, len(far[0].Blacklist()), *proofs)
+	}
+}
+
+func TestProofAgainstARealNodeFloodsCrowdsThatNeverMetIt(t *testing.T) {
+	m := newMesh(t, vmesh.Options{CheapKeys: true})
+	x := m.AddAttacker("x", "collusion")
+	middle := crowd(m, "b", crowd(m, "a", x)...)
+	last := crowd(m, "c", middle...)
+	setActive(m, false)
+	m.Run(8 * second)
+	setActive(m, true)
+	m.Run(2 * second) // too short for catching up
+	for _, n := range last {
+		if n.Standing(x) != view.Convicted {
+			t.Fatalf("%s holds it %s", n.Name, n.Standing(x))
+		}
+	}
+}
+
+func TestLinkBreakerInACrowdIsSuspended(t *testing.T) {
+	m := newMesh(t, vmesh.Options{CheapKeys: true})
+	x, d := m.AddAttacker("x", "link-breakage"), m.Add("d")
+	members := crowd(m, "n", x)
+	m.Air.Connect(x.Host, d.Host, perfect)
+	m.Run(10 * second)
+	m.Stream(members[0], d, 10)
+	free := func(n *vmesh.Node) bool { return n.Standing(x) != view.Suspended }
+	m.Run(60 * second)
+	if i := slices.IndexFunc(members, free); i >= 0 {
+		t.Errorf("%s holds it %s", members[i].Name, members[i].Standing(x))
 	}
 }
 

@@ -2,6 +2,7 @@ package proto_test
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"slices"
 	"testing"
@@ -120,6 +121,31 @@ func FuzzGlimpseFlood(f *testing.F) {
 		quick, ok := proto.GlimpseFlood(input)
 		if full, err := proto.DecodeFlood(input); err == nil && (!ok || !bytes.Equal(quick.Request, full.Request) || quick.Forwarded != (len(full.Steps) > 0)) {
 			t.Fatalf("the short cut finds %v, %t in %x", quick, ok, input)
+		}
+	})
+}
+
+func FuzzDecodeHelloFor(f *testing.F) {
+	for _, example := range hello.examples(f) {
+		f.Add(example)
+	}
+	f.Fuzz(func(t *testing.T, input []byte) {
+		full, fullErr := proto.DecodeHello(input)
+		ids := []identity.ID{{}}
+		for _, near := range full.Near {
+			ids = append(ids, near.ID)
+		}
+		for _, heard := range full.Heard {
+			var id identity.ID
+			binary.BigEndian.PutUint32(id[:], heard.Prefix)
+			ids = append(ids, id)
+		}
+		for _, id := range ids {
+			part, err := proto.DecodeHelloFor(input, id)
+			got, listed := part.Hears(id)
+			if want, wantListed := full.Hears(id); !errors.Is(err, fullErr) || got != want || listed != wantListed {
+				t.Fatalf("for %v it finds %v, %t, %v; want %v, %t, %v", id, got, listed, err, want, wantListed, fullErr)
+			}
 		}
 	})
 }

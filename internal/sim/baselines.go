@@ -108,3 +108,5 @@ func (b *baselines) owner(id identity.ID) (int, bool) {
 }
 
 func (b *baselines) drops() map[string]uint64 { return nil }
+
+func (b *baselines) onlooker() *onlooker { return nil }

@@ -17,10 +17,14 @@ type cores struct {
 	notary   *cheapkeys.Notary
 	owners   map[identity.ID]int
 	honest   []node.Core
+	watching *onlooker
 }
 
 func newCores(s scenario.Scenario) *cores {
-	return &cores{scenario: s, notary: cheapkeys.NewNotary(s.Seed), owners: map[identity.ID]int{}}
+	c := &cores{scenario: s, notary: cheapkeys.NewNotary(s.Seed), owners: map[identity.ID]int{}}
+	network, _ := s.Protocol()
+	c.watching = newOnlooker(network, c.keyring(identity.Seed{}))
+	return c
 }
 
 func (c *cores) keyring(seed identity.Seed) identity.Keyring {
@@ -44,10 +48,12 @@ func (c *cores) enlist(roles []role) ([]vnet.Station, []identity.ID, error) {
 	stations := make([]vnet.Station, len(roles))
 	for i, r := range roles {
 		if r.honest() {
+			configs[i].Seams.Inbound = c.watching.seam(i)
 			core := node.New(configs[i])
 			stations[i], c.honest = core, append(c.honest, core)
 			continue
 		}
+		c.watching.suspect(i, configs[i].Keys.Key())
 		var err error
 		if stations[i], err = c.attacker(i, r.strategy, configs[i], gangs[r.strategy]); err != nil {
 			return nil, nil, err
@@ -74,6 +80,8 @@ func (c *cores) owner(id identity.ID) (int, bool) {
 	i, ok := c.owners[id]
 	return i, ok
 }
+
+func (c *cores) onlooker() *onlooker { return c.watching }
 
 func (c *cores) drops() map[string]uint64 {
 	sums := map[string]uint64{}

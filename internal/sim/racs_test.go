@@ -4,6 +4,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"racsd/internal/sim/scenario"
 )
@@ -38,9 +39,29 @@ func TestProvableOffencesEndInConvictionEverywhere(t *testing.T) {
 			from, to, _ := strings.Cut(link, "-")
 			s.Links = append(s.Links, scenario.Link{From: from, To: to})
 		}
-		if r := mustRun(t, s); r.Convicted != 1 || r.ConvictionSpread != 1 || r.HonestConvicted > 0 {
+		if r := mustRun(t, s); r.Convicted != 1 || r.ConvictionSpread != 1 || r.HonestConvicted > 0 || r.OffendersSeen != 1 || r.OffendersMissed > 0 {
 			t.Errorf("%s: %+v", strategy, r.Detection)
 		}
+	}
+}
+
+func TestOnlyProvableOffencesCountAsSeen(t *testing.T) {
+	s := village(RACS)
+	s.Strategies = []string{"flood-cunning", "delay-cunning", "concealment-cunning", "slander-cunning", "masking", "framer"}
+	s.Malicious = 2 * len(s.Strategies)
+	if r := mustRun(t, s); r.OffendersSeen > 0 {
+		t.Errorf("%d were seen: %+v", r.OffendersSeen, r.ByStrategy)
+	}
+}
+
+func TestPositionsMakePathsLastAmongFastNodes(t *testing.T) {
+	s := profile(scenario.Paper, RACS)
+	s.Nodes, s.Movement.Width, s.Movement.Height, s.Duration.Duration = 120, 1000, 500, 60*time.Second
+	with := mustRun(t, s)
+	s.Positions = false
+	without := mustRun(t, s)
+	if a, b := with.AirtimeByMessage["route_request"], without.AirtimeByMessage["route_request"]; a > b*4/5 || with.Delivery < 0.97 {
+		t.Errorf("%.1f s of route requests with positions, and %.1f s without; %.3f delivered", a, b, with.Delivery)
 	}
 }
 

@@ -56,6 +56,10 @@ type Detection struct {
 	TimeToIsolate        float64 `json:"time_to_isolate_s"`
 	ConvictionSpread     float64 `json:"conviction_spread"`
 
+	// Attackers whose provable offence reached an honest node, and those of them that none convicted.
+	OffendersSeen   int `json:"offenders_seen"`
+	OffendersMissed int `json:"offenders_missed"`
+
 	// Honest nodes that were ever listed.
 	FalseAccusationRate float64 `json:"false_accusation_rate"`
 	HonestDistrusted    int     `json:"honest_distrusted"`

@@ -29,6 +29,9 @@ func (r Result) WriteText(out io.Writer) error {
 	if r.Detected > 0 {
 		fmt.Fprintf(w, "Detected\t%d of %d active attackers, after %.1f s (median)\n", r.Detected, r.Active, r.TimeToDetect)
 	}
+	if r.OffendersSeen > 0 {
+		fmt.Fprintf(w, "Convicted\t%d of the %d whose provable offence reached an honest node\n", r.OffendersSeen-r.OffendersMissed, r.OffendersSeen)
+	}
 	if r.Isolated > 0 {
 		fmt.Fprintf(w, "Isolated\t%d, after %.1f s (median)\n", r.Isolated, r.TimeToIsolate)
 	}

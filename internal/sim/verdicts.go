@@ -138,6 +138,14 @@ func (v *verdicts) report() Detection {
 	return d
 }
 
+// unconvicted counts those of some nodes that no honest node has ever convicted.
+func (v *verdicts) unconvicted(nodes []int) (n int) {
+	for _, i := range nodes {
+		n += count(!v.records[i].reached[view.Convicted])
+	}
+	return n
+}
+
 func (v *verdicts) honestEverListed() (n int) {
 	for i, m := range v.members {
 		n += count(m.honest() && v.records[i].detected != never)

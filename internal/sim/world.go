@@ -77,6 +77,9 @@ func newWorld(s scenario.Scenario, players scheme) (*world, error) {
 	w.net.OnPacket = w.traffic.arrive
 	w.net.OnEvent = func(at *vnet.Host, event view.Event) { w.verdicts.note(w.net.Now(), at.Index, event) }
 	w.net.OnTransmit = func(from *vnet.Port, frame env.Frame, airtime time.Duration) {
+		if o := players.onlooker(); o != nil && !w.members[from.Host.Index].honest() {
+			o.sent(w.air, from.Host, frame.Data)
+		}
 		if handedTo, ok := w.meter.count(w.net.Now(), from.Host.Index, frame, airtime); ok {
 			w.verdicts.engage(w.net.Now(), handedTo)
 		}
@@ -130,6 +133,9 @@ func (w *world) run(ctx context.Context) (Result, error) {
 		Packets: w.traffic.report(), Detection: w.verdicts.report(),
 	}
 	r.Cost = w.meter.report(r.Delivered*s.Traffic.PacketSize, w.air.Counters())
+	if o := w.scheme.onlooker(); o != nil {
+		r.OffendersSeen, r.OffendersMissed = len(o.seen), w.verdicts.unconvicted(o.seen)
+	}
 	r.Drops = w.scheme.drops()
 	return r, nil
 }
@@ -141,4 +147,6 @@ type scheme interface {
 	owner(identity.ID) (int, bool)
 	// drops sums the honest nodes' counters, if the scheme keeps any.
 	drops() map[string]uint64
+	// onlooker is nil if the scheme has no proofs.
+	onlooker() *onlooker
 }

@@ -144,17 +144,20 @@ func (g *gate) weigh(fl *flood, heard proto.Flood, from env.Port) *sighting {
 // linkCost is that of the way back to the sender of a copy.
 func (g *gate) linkCost(fl *flood, sender identity.ID) float64 {
 	n := g.links.Table.Get(sender)
-	if sender == fl.origin && (n == nil || n.Usable()) {
-		// The request's position is newer than any HELLO's.
-		if risk, known := g.links.Forecast(fl.Position, 0); known {
-			return 1 + risk
-		}
+	var risk float64
+	var forecast bool
+	if sender == fl.origin {
+		risk, forecast = g.links.Forecast(fl.Position, 0) // newer than any HELLO's
 	}
 	switch {
+	case n == nil && forecast:
+		return 1 + risk
 	case n == nil:
 		return unknownLinkCost
 	case !n.Usable():
 		return badLinkCost
+	case forecast:
+		return n.LossCost() + risk
 	default:
 		return n.Cost() + n.RiskBack()
 	}

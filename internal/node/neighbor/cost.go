@@ -16,15 +16,20 @@ const (
 	maxLossCost     = 12
 )
 
-// Cost is the expected number of transmissions to get a frame across and acknowledged, plus what
-// doubt adds. Recent unicast counts before HELLOs, since radios treat the two very differently.
-func (n *Neighbor) Cost() float64 {
+// LossCost is the expected number of transmissions to get a frame across and acknowledged. Recent
+// unicast counts before HELLOs, since radios treat the two very differently.
+func (n *Neighbor) LossCost() float64 {
 	in, out := n.qualities()
 	delivery := in * out
 	if n.within(n.answered, trafficFor) {
 		delivery = float64(n.quality) / fullQuality
 	}
-	cost := min(1/delivery, maxLossCost)
+	return min(1/delivery, maxLossCost)
+}
+
+// Cost is LossCost, plus what doubt adds.
+func (n *Neighbor) Cost() float64 {
+	cost := n.LossCost()
 	switch {
 	case n.way != proto.Unicast:
 		cost += oneWayCost
@@ -38,7 +43,7 @@ func (n *Neighbor) Cost() float64 {
 }
 
 // Risk is what to add to Cost, in hops, for the chance that the neighbour has moved out of range
-// since it was last heard. It counts only in a crowd, where there is always a surer choice.
+// since it was last heard. Without positions it counts only in a crowd, where there is always a surer choice.
 func (n *Neighbor) Risk() float64 {
 	if risk, known := n.forecast(); known {
 		return risk

@@ -11,12 +11,14 @@ const (
 	// metresPerUnit is the length of 10⁻⁷ degrees of latitude.
 	metresPerUnit = 0.0111195
 	radiansPerUnit = math.Pi / 180e7
-)
 
-// A link that has t seconds left costs repairCost/t hops more, and at most movedCost.
-var repairCost = dbg.P("RC", 15)
-// A node may stop, start or turn, so it strays from its forecast by so many metres a second.
-var stray = dbg.P("ST", 1.5)
+	// A link with t seconds to live costs repairCost/t hops more, up to movedCost.
+	repairCost = 15
+	// A node may stop, start or turn, so it strays from its course by so many metres a second.
+	stray = 1.5
+	// Below stillSpeed, in cm/s, a receiver only jitters. A link between two such costs at most stillCost more.
+	stillSpeed, stillCost = 50, 1
+)
 
 // A vector is in metres, or metres a second.
 type vector struct{ east, north float64 }
@@ -44,7 +46,7 @@ func velocity(p *proto.Position) vector {
 	return vector{}.plus(vector{east, north}, float64(p.Speed)/100)
 }
 
-// lifetime forecasts for how many seconds two nodes will hear each other, given how old their
+// linkLife forecasts for how many seconds two nodes will hear each other, given how old their
 // positions are.
 func linkLife(a, b *proto.Position, ageA, ageB time.Duration) float64 {
 	va, vb := velocity(a), velocity(b)
@@ -64,13 +66,18 @@ func linkLife(a, b *proto.Position, ageA, ageB time.Duration) float64 {
 }
 
 // Forecast is what to add to a link's cost, in hops, for the chance that movement soon breaks it.
-// It needs the place and range of both ends; theirs is that of the other, so long ago.
+// It needs the positions and ranges of both ends; age is that of theirs.
 func (l *Layer) Forecast(theirs *proto.Position, age time.Duration) (risk float64, known bool) {
 	ours := l.env.Attributes.Position
 	if ours == nil || theirs == nil || ours.Range == 0 || theirs.Range == 0 {
 		return 0, false
 	}
-	return min(repairCost/linkLife(ours, theirs, l.env.Age(l.env.Placed), age), movedCost), true
+	life := linkLife(ours, theirs, l.env.Age(l.env.Placed), age)
+	if max(ours.Speed, theirs.Speed) < stillSpeed {
+		// A range is only an estimate, and fixed nodes beyond it are better judged by their HELLOs.
+		return min(repairCost/life, stillCost), life > 0
+	}
+	return min(repairCost/life, movedCost), true
 }
 
 func (n *Neighbor) forecast() (risk float64, known bool) {

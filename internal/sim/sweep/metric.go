@@ -46,6 +46,8 @@ var metrics = []metric{
 	{"time_to_detect_s", func(r sim.Result) float64 { return given(r.Detected, r.TimeToDetect) }},
 	{"time_to_isolate_s", func(r sim.Result) float64 { return given(r.Isolated, r.TimeToIsolate) }},
 	{"conviction_spread", func(r sim.Result) float64 { return given(r.Convicted, r.ConvictionSpread) }},
+	{"offenders_seen", func(r sim.Result) float64 { return float64(r.OffendersSeen) }},
+	{"offenders_missed", func(r sim.Result) float64 { return float64(r.OffendersMissed) }},
 	falseAccusations,
 	{"honest_distrusted", func(r sim.Result) float64 { return float64(r.HonestDistrusted) }},
 	{"honest_suspended", func(r sim.Result) float64 { return float64(r.HonestSuspended) }},
