@@ -29,7 +29,7 @@ func (o Options) scaled(d time.Duration) time.Duration { return time.Duration(fl
 // A part is one experiment, which yields several rows.
 type part struct {
 	name, summary string
-	topology      string
+	layout        layout
 	contenders    []string
 	measure       func(context.Context, *trial) error
 	// A part that mostly waits runs all its trials at once, each on a rig of its own. In the others
@@ -42,19 +42,21 @@ var (
 	routers = []string{racsd, yggdrasil, babeld}
 	parts   = []part{
 		{name: "speed", summary: "cold start, round trip, TCP and loaded memory over three hops",
-			topology: testbed.Chain, contenders: Contenders(), measure: measureSpeed},
+			layout: wiredChain, contenders: Contenders(), measure: measureSpeed},
+		{name: "bridged", summary: "TCP over three hops, with the other parts' bridge and filter in each",
+			layout: onAir(testbed.Chain), contenders: []string{racsd, yggdrasil, barePipe}, measure: measureBridged},
 		{name: "slow", summary: "20 Mbit/s links: TCP, delay under load, 5% loss, acknowledgements",
-			topology: testbed.Chain, contenders: []string{racsd, yggdrasil, barePipe}, measure: measureSlowLinks},
+			layout: onAir(testbed.Chain), contenders: []string{racsd, yggdrasil, barePipe}, measure: measureSlowLinks},
 		{name: "idle", summary: "memory, airtime and wake-ups with no traffic",
-			topology: testbed.Chain, contenders: routers, measure: measureIdle, waits: true},
+			layout: onAir(testbed.Chain), contenders: routers, measure: measureIdle, waits: true},
 		{name: "vanish", summary: "the outage when the relay in use vanishes",
-			topology: testbed.Diamond, contenders: routers, measure: measureVanishing, waits: true},
+			layout: onAir(testbed.Diamond), contenders: routers, measure: measureVanishing, waits: true},
 		{name: "discard", summary: "delivery when the relay in use keeps routing and discards data",
-			topology: testbed.Diamond, contenders: []string{racsd, babeld}, measure: measureDiscarding, waits: true},
+			layout: onAir(testbed.Diamond), contenders: []string{racsd, babeld}, measure: measureDiscarding, waits: true},
 		{name: "flood", summary: "memory and TCP while a relay hears 100,000 new identities",
-			topology: testbed.Chain, contenders: []string{racsd}, measure: measureFlood},
+			layout: onAir(testbed.Chain), contenders: []string{racsd}, measure: measureFlood},
 		{name: "soak", summary: "50 daemons with restarts and vanishing radios for 15 minutes (once, on request)",
-			topology: testbed.Grid(soakRows, soakColumns), contenders: []string{racsd}, measure: measureSoak, once: true},
+			layout: onAir(testbed.Grid(soakRows, soakColumns)), contenders: []string{racsd}, measure: measureSoak, once: true},
 	}
 )
 
@@ -160,7 +162,7 @@ func (s *session) runPart(ctx context.Context, p part, entrants []contender) {
 }
 
 func (s *session) takeTurns(ctx context.Context, p part, turns []contender) {
-	r, err := newRig(s.programs, p.topology)
+	r, err := newRig(s.programs, p.layout)
 	if err != nil {
 		s.fail(fmt.Sprintf("%s: %v", p.name, err))
 		return

@@ -74,7 +74,7 @@ func yggdrasilWithMTU(mtu int) func(context.Context, *rig, int) (daemon, error) 
 		}
 		config["AdminListen"] = []byte(`"none"`)
 		config["IfMTU"] = fmt.Append(nil, mtu)
-		config["MulticastInterfaces"] = fmt.Appendf(nil, `[{"Regex": "^%s$", "Beacon": true, "Listen": true}]`, node.Radio.Name)
+		config["MulticastInterfaces"] = fmt.Appendf(nil, `[{"Regex": "^(%s)$", "Beacon": true, "Listen": true}]`, strings.Join(node.Interfaces, "|"))
 		path := filepath.Join(node.Dir, "yggdrasil.json")
 		edited, err := json.Marshal(config)
 		if err := errors.Join(err, os.WriteFile(path, edited, 0o600)); err != nil {
@@ -101,7 +101,7 @@ func prepareBabeld(_ context.Context, r *rig, index int) (daemon, error) {
 		address: address,
 		launch: func() (*testbed.Process, error) {
 			// -w: treat the veth as the radio it stands for. No PID file and no state file.
-			return node.Run("babeld", "-w", "-I", "", "-S", "", "-c", os.DevNull, node.Radio.Name)
+			return node.Run("babeld", append([]string{"-w", "-I", "", "-S", "", "-c", os.DevNull}, node.Interfaces...)...)
 		},
 		tidy: func() error { return node.Netlink.AddrDel(loopback, own) },
 	}, node.Netlink.AddrAdd(loopback, own)
@@ -111,15 +111,20 @@ func prepareBabeld(_ context.Context, r *rig, index int) (daemon, error) {
 func preparePipe(ctx context.Context, r *rig, index int) (daemon, error) {
 	node := r.Nodes[index]
 	address := netip.MustParseAddr(fmt.Sprintf("fd00:919e::%d", index+1))
-	var neighbors []string
-	for _, i := range []int{index - 1, index + 1} {
-		if i >= 0 && i < len(r.Nodes) {
-			neighbors = append(neighbors, r.Nodes[i].Radio.MAC.String())
+	args := []string{"pipe"}
+	for _, other := range []int{index - 1, index + 1} {
+		if other >= 0 && other < len(r.Nodes) {
+			far, err := r.Nodes[other].Netlink.LinkByName(r.facing(other, index))
+			if err != nil {
+				return daemon{}, err
+			}
+			args = append(args, r.facing(index, other), far.Attrs().HardwareAddr.String())
 		}
 	}
+	isRelay := index > 0 && index < len(r.Nodes)-1
 	return daemon{address: address, launch: func() (*testbed.Process, error) {
-		process, err := node.Run(r.programs.Racslab, append([]string{"pipe", node.Radio.Name}, neighbors...)...)
-		if err != nil || len(neighbors) == 2 {
+		process, err := node.Run(r.programs.Racslab, args...)
+		if err != nil || isRelay {
 			return process, err
 		}
 		err = testbed.Await(ctx, 5*time.Second, func() error { return node.Up(pipe.Device) })

@@ -17,16 +17,34 @@ type rig struct {
 	programs testbed.Programs
 }
 
-func newRig(programs testbed.Programs, topology string) (*rig, error) {
+// A layout builds a rig's nodes and links.
+type layout func(*testbed.Bed) (*testbed.Mesh, error)
+
+func onAir(topology string) layout {
+	return func(bed *testbed.Bed) (*testbed.Mesh, error) { return bed.Mesh(topology) }
+}
+
+func wiredChain(bed *testbed.Bed) (*testbed.Mesh, error) { return bed.WiredChain("a", "b", "c", "d") }
+
+func newRig(programs testbed.Programs, build layout) (*rig, error) {
 	bed, err := testbed.New(programs)
 	if err != nil {
 		return nil, err
 	}
-	mesh, err := bed.Mesh(topology)
+	mesh, err := build(bed)
 	if err != nil {
 		return nil, errors.Join(err, bed.Close())
 	}
 	return &rig{Mesh: mesh, bed: bed, programs: programs}, nil
+}
+
+// facing names the interface by which one node of a chain reaches the one before or after it.
+func (r *rig) facing(from, to int) string {
+	interfaces := r.Nodes[from].Interfaces
+	if to < from {
+		return interfaces[0]
+	}
+	return interfaces[len(interfaces)-1]
 }
 
 // A trial is one contender's turn on a rig. Traffic runs from the first node to the last.

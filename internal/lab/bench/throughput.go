@@ -32,6 +32,17 @@ func measureSpeed(ctx context.Context, t *trial) error {
 	return t.recordMemory("Peak memory under load, MB")
 }
 
+func measureBridged(ctx context.Context, t *trial) error {
+	if _, err := t.start(ctx); err != nil {
+		return err
+	}
+	rate, err := t.saturate(ctx, t.options.scaled(8*time.Second))
+	if err == nil {
+		t.record("TCP through a bridge, Mbit/s", rate)
+	}
+	return err
+}
+
 func measureSlowLinks(ctx context.Context, t *trial) error {
 	for _, node := range t.Nodes {
 		if err := node.Radio.SetRate(20e6); err != nil {

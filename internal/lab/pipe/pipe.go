@@ -21,21 +21,38 @@ const (
 	headroom  = 16 // the Ethernet header, padded so that the IP packet is aligned
 )
 
+// A Neighbor is the next node in one direction.
+type Neighbor struct {
+	Interface string // ours
+	MAC       net.HardwareAddr
+}
+
 // Run is one node of the chain until ctx ends. With two neighbours it passes frames from each to the
 // other. With one it is an end, and joins that neighbour to a TUN device.
-func Run(ctx context.Context, radio string, neighbors []net.HardwareAddr) error {
+func Run(ctx context.Context, neighbors []Neighbor) error {
 	if len(neighbors) != 1 && len(neighbors) != 2 {
 		return errors.New("a node of the pipe has one neighbour or two")
 	}
-	wire, err := listen(radio)
-	if err != nil {
-		return fmt.Errorf("%s: %w", radio, err)
+	wires := map[string]*socket{}
+	for _, n := range neighbors {
+		if wires[n.Interface] == nil {
+			wire, err := listen(n.Interface)
+			if err != nil {
+				return fmt.Errorf("%s: %w", n.Interface, err)
+			}
+			defer wire.close()
+			wires[n.Interface] = wire
+		}
 	}
-	defer wire.close()
 
 	failed := make(chan error, 2)
+	left, right := neighbors[0], neighbors[len(neighbors)-1]
+	wire, onward := wires[left.Interface], wires[right.Interface]
 	if len(neighbors) == 2 {
-		go func() { failed <- relay(wire, neighbors[0], neighbors[1]) }()
+		go func() { failed <- relay(wire, onward, left.MAC, right.MAC) }()
+		if onward != wire {
+			go func() { failed <- relay(onward, wire, left.MAC, right.MAC) }()
+		}
 	} else {
 		device, err := tun.CreateTUN(Device, packetMTU)
 		if err != nil {
@@ -43,7 +60,7 @@ func Run(ctx context.Context, radio string, neighbors []net.HardwareAddr) error 
 		}
 		defer device.Close()
 		go discard(device.Events())
-		go func() { failed <- transmit(device, wire, neighbors[0]) }()
+		go func() { failed <- transmit(device, wire, left.MAC) }()
 		go func() { failed <- deliver(wire, device) }()
 	}
 	select {
@@ -54,11 +71,11 @@ func Run(ctx context.Context, radio string, neighbors []net.HardwareAddr) error 
 	}
 }
 
-func relay(wire *socket, left, right net.HardwareAddr) error {
-	leftward, rightward := wire.header(left), wire.header(right)
+func relay(in, out *socket, left, right net.HardwareAddr) error {
+	leftward, rightward := out.header(left), out.header(right)
 	b := newBatch(frameSpace)
 	for {
-		frames, err := b.receive(wire)
+		frames, err := b.receive(in)
 		if err != nil {
 			return err
 		}
@@ -69,7 +86,7 @@ func relay(wire *socket, left, right net.HardwareAddr) error {
 				copy(frame, leftward)
 			}
 		}
-		if err := b.send(wire, frames); err != nil {
+		if err := b.send(out, frames); err != nil {
 			return err
 		}
 	}

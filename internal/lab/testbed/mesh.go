@@ -2,6 +2,7 @@ package testbed
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -11,9 +12,9 @@ import (
 	"racsd/internal/view"
 )
 
-// A Mesh is nodes on one medium.
+// A Mesh is nodes on one medium, or on cables.
 type Mesh struct {
-	Air   *Medium
+	Air   *Medium // nil if they are on cables
 	Nodes []*Node // in the order of their first mention
 }
 
@@ -28,16 +29,45 @@ func (b *Bed) Mesh(topology string) (*Mesh, error) {
 		return nil, err
 	}
 	for _, name := range plan.Nodes {
-		node, err := b.node(name, m.Air)
+		node, err := b.node(name)
 		if err != nil {
 			return nil, err
 		}
+		if node.Radio, err = m.Air.Attach(node.Host, RadioName); err != nil {
+			return nil, err
+		}
+		node.Interfaces = []string{RadioName}
 		m.Nodes = append(m.Nodes, node)
 	}
 	for _, way := range plan.Ways {
 		m.Air.reach[direction{m.Node(way.From).Radio, m.Node(way.To).Radio}] = Clear
 	}
 	return m, m.Air.program()
+}
+
+// WiredChain builds a row of nodes with a bare veth pair, without TSO or GSO, from each to the next.
+// A node's first interface leads to the node before it, and its last to the one after.
+func (b *Bed) WiredChain(names ...string) (*Mesh, error) {
+	plug := func(n *Node) Plug {
+		name := fmt.Sprintf("mesh%d", len(n.Interfaces))
+		n.Interfaces = append(n.Interfaces, name)
+		return Plug{Host: n.Host, Interface: name}
+	}
+	m := new(Mesh)
+	for i, name := range names {
+		node, err := b.node(name)
+		if err != nil {
+			return nil, err
+		}
+		if i > 0 {
+			near, far := plug(m.Nodes[i-1]), plug(node)
+			if err := errors.Join(Cable(near, far), near.disableSegmentation(), far.disableSegmentation()); err != nil {
+				return nil, err
+			}
+		}
+		m.Nodes = append(m.Nodes, node)
+	}
+	return m, nil
 }
 
 // Node returns the node of that name, or nil.

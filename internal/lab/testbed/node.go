@@ -31,20 +31,21 @@ type Node struct {
 	*Host
 	*Process // of the last Start
 
-	Radio    *Radio
-	ID       identity.ID
-	StateDir string
-	Control  control.Client
+	Radio      *Radio   // nil in a wired mesh
+	Interfaces []string // those that the daemon is given
+	ID         identity.ID
+	StateDir   string
+	Control    control.Client
 
 	// These take effect at the next Start.
-	Flags  []string // for racsd, besides the radio, the name, the state folder and the socket
+	Flags  []string // for racsd, besides the interfaces, the name, the state folder and the socket
 	Attack string   // if set, the node is one of racslab's, and honest until Misbehave
 
 	programs   Programs
 	configured bool
 }
 
-func (b *Bed) node(name string, air *Medium) (*Node, error) {
+func (b *Bed) node(name string) (*Node, error) {
 	host, err := b.Host(name)
 	if err != nil {
 		return nil, err
@@ -64,8 +65,7 @@ func (b *Bed) node(name string, air *Medium) (*Node, error) {
 		return nil, err
 	}
 	n.ID = key.Key().ID()
-	n.Radio, err = air.Attach(host, RadioName)
-	return n, err
+	return n, nil
 }
 
 // Address is the node's IPv6 address in the mesh.
@@ -82,7 +82,10 @@ func (n *Node) configPath() string { return filepath.Join(n.Dir, "racsd.toml") }
 // Launch starts the daemon and does not wait for it.
 func (n *Node) Launch() (err error) {
 	program := n.programs.Racsd
-	args := append([]string{"--interface", n.Radio.Name, "--name", n.Name, "--state-dir", n.StateDir, "--socket", n.Control.Socket}, n.Flags...)
+	args := append([]string{"--name", n.Name, "--state-dir", n.StateDir, "--socket", n.Control.Socket}, n.Flags...)
+	for _, name := range n.Interfaces {
+		args = append(args, "--interface", name)
+	}
 	if n.configured {
 		args = append(args, "--config", n.configPath())
 	}
