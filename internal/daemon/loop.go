@@ -75,6 +75,7 @@ func (l *loop) close() {
 // run returns after leave, or with an error if the node cannot go on.
 func (l *loop) run() (failure error) {
 	defer l.shut()
+	defer l.sleeper.rest()
 	for more := true; l.end == 0 || l.now < l.end; {
 		if err := l.sleep(more); err != nil {
 			failure = err

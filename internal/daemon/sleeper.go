@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"syscall"
@@ -19,8 +18,8 @@ const (
 )
 
 // A sleeper waits for descriptors in one of two ways. A busy node blocks its thread in ppoll, which
-// costs least per batch. But after each such call the runtime's monitor thread wakes dozens of
-// times, so a quiet node parks in the runtime's own poller instead, and the whole process sleeps.
+// costs least per batch. A quiet one parks in the runtime's own poller, and the whole process sleeps.
+// One goroutine uses it, and calls rest when it has finished.
 type sleeper struct {
 	epoll int // holds the descriptors only while parked, so that traffic never wakes the poller
 	file  *os.File
@@ -29,6 +28,7 @@ type sleeper struct {
 
 	polls []unix.PollFd // while parked
 	naps  int
+	gear  gear
 }
 
 func newSleeper() (*sleeper, error) {
@@ -47,17 +47,31 @@ func newSleeper() (*sleeper, error) {
 func (s *sleeper) sleep(polls []unix.PollFd, deadline time.Duration) error {
 	start := bootTime()
 	timeout := max(deadline-start, 0)
-	if s.naps >= busyNaps || timeout < nap || !s.park(polls, timeout) {
-		limit := unix.NsecToTimespec(int64(timeout))
-		if _, err := unix.Ppoll(polls, &limit, nil); err != nil && !errors.Is(err, unix.EINTR) {
-			return fmt.Errorf("cannot wait for traffic: %w", err)
-		}
+	if s.naps < busyNaps && timeout >= nap && s.park(polls, timeout) {
+		s.count(bootTime()-start < nap)
+		return nil
 	}
-	s.naps = min(s.naps+1, busyNaps)
-	if bootTime()-start >= nap {
-		s.naps = 0
+	ready, errno := poll(polls, min(timeout, nap))
+	if errno != 0 && errno != unix.EINTR {
+		return fmt.Errorf("cannot wait for traffic: %w", errno)
+	}
+	// The clock would also count the wait for a CPU, which is longest when there is most to do.
+	if s.count(ready || errno != 0 || timeout < nap); s.naps == busyNaps {
+		s.gear.slept(start, bootTime())
 	}
 	return nil
+}
+
+func (s *sleeper) count(wasNap bool) {
+	if s.naps = min(s.naps+1, busyNaps); !wasNap {
+		s.rest()
+	}
+}
+
+// rest makes the node a quiet one.
+func (s *sleeper) rest() {
+	s.naps = 0
+	s.gear.reset()
 }
 
 // park reports whether it could wait.
@@ -84,12 +98,18 @@ func (s *sleeper) control(operation int) (ok bool) {
 
 func (s *sleeper) close() { _ = s.file.Close() }
 
-// peek fills in Revents and reports whether any is set. Like bootTime it cannot block, and so does
-// not tell the scheduler, which would wake the monitor thread.
+// peek fills in Revents and reports whether any is set.
 func peek(polls []unix.PollFd) bool {
-	var none unix.Timespec
-	n, _, errno := unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&polls[0])), uintptr(len(polls)), uintptr(unsafe.Pointer(&none)), 0, 0, 0)
-	return errno == 0 && n > 0
+	ready, _ := poll(polls, 0)
+	return ready
+}
+
+// poll does not tell the scheduler that it blocks, or the runtime's monitor thread would wake
+// thousands of times a second. So the timeout must be short, though the collector's signal ends it.
+func poll(polls []unix.PollFd, timeout time.Duration) (ready bool, errno unix.Errno) {
+	limit := unix.NsecToTimespec(int64(timeout))
+	n, _, errno := unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&polls[0])), uintptr(len(polls)), uintptr(unsafe.Pointer(&limit)), 0, 0, 0)
+	return errno == 0 && n > 0, errno
 }
 
 // bootTime never steps and, unlike Go's monotonic clock, counts suspend.

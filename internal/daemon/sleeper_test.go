@@ -17,10 +17,11 @@ func TestSleeperWakesForInputOrItsDeadlineWithoutAllocating(t *testing.T) {
 	polls, one := []unix.PollFd{{Fd: int32(pipe[0]), Events: unix.POLLIN}}, make([]byte, 1)
 
 	for mode, naps := range map[string]int{"quiet": 0, "busy": busyNaps} {
-		// until counts the sleeps that it takes to be woken. Only a signal may end one early.
+		// until counts the sleeps that it takes to be woken. Only a signal, or the end
+		// of being busy, may end one early.
 		until := func(deadline time.Duration) (sleeps int) {
+			s.naps = naps
 			for polls[0].Revents = 0; polls[0].Revents == 0 && bootTime() < deadline; sleeps++ {
-				s.naps = naps
 				must(t, s.sleep(polls, deadline))
 			}
 			return sleeps
