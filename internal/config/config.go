@@ -20,7 +20,6 @@ const (
 
 // Limits on a configuration.
 const (
-	MaxFileSize = 1 << 20
 	MaxLinks    = 16 // interfaces and UDP links together
 	MaxUDPPeers = 64 // on one link
 	MaxPeers    = 1024

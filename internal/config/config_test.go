@@ -20,6 +20,7 @@ import (
 	"racsd/internal/identity"
 	"racsd/internal/node/env"
 	"racsd/internal/safetext"
+	"racsd/internal/tomlfile"
 	"racsd/internal/view"
 )
 
@@ -172,7 +173,7 @@ func TestMistakesNameLineKeyAndRemedy(t *testing.T) {
 		{"[[udp]]\nlisten = '[::]:1'\npeers = ['[fdac::1]:1']", "f:3: udp.peers:", "without the mesh"},
 		{peer + peer, "f:4: peer.id:", "merge"},
 		{"peer = [\n{id = '" + someID + "'},\n{id = '8c1f0a7b'}]", "f:3: peer.id:", "whole ID"},
-		{strings.Repeat("#", MaxFileSize+1), "f:", "1 MiB"},
+		{strings.Repeat("#", tomlfile.MaxSize+1), "f:", "1 MiB"},
 		{strings.Repeat(peer, MaxPeers+1), "f:1: peer:", "at most 1024"},
 		{"a = " + strings.Repeat("[", 500_000), "f:1: a:", "brackets"},
 	} {
@@ -216,14 +217,14 @@ func FuzzParse(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		c, err := Parse("f", data)
 		if err == nil {
-			text, _ := plainText("f", data)
+			text, _ := tomlfile.PlainText("f", data)
 			if err := toml.Unmarshal(text, new(map[string]any)); err != nil {
 				t.Fatalf("accepted what is not TOML: %v", err)
 			}
 			if err := c.Network.Validate(); err != nil || len(c.Owned()) > identity.MaxPrefixes {
 				t.Fatalf("accepted %+v: %v", c, err)
 			}
-		} else if _, ok := errors.AsType[*Error](err); !ok || safetext.Lines(err.Error()) != err.Error() {
+		} else if _, ok := errors.AsType[*tomlfile.Error](err); !ok || safetext.Lines(err.Error()) != err.Error() {
 			t.Fatalf("unfit error %q", err)
 		}
 	})

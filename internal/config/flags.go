@@ -6,6 +6,8 @@ import (
 	"flag"
 	"fmt"
 	"slices"
+
+	"racsd/internal/tomlfile"
 )
 
 // Flags are the settings given on the command line. Those that are set win over the file.
@@ -68,7 +70,7 @@ func Load(f Flags) (Config, error) {
 
 	if len(c.Interfaces)+len(c.UDP) == 0 {
 		if f.File != "" {
-			return Config{}, &Error{File: f.File, Key: "interfaces", Problem: `no link is set; add interfaces = ["mesh0"] or a [[udp]] link, or pass --interface`}
+			return Config{}, &tomlfile.Error{File: f.File, Key: "interfaces", Problem: `no link is set; add interfaces = ["mesh0"] or a [[udp]] link, or pass --interface`}
 		}
 		return Config{}, errors.New("no link is set; name the mesh interface with --interface, or a file with --config")
 	}

@@ -1,12 +1,16 @@
 package config
 
 import (
+	"fmt"
 	"net/netip"
+	"path/filepath"
 	"slices"
 	"time"
 
+	"racsd/internal/bounded"
 	"racsd/internal/identity"
 	"racsd/internal/node/env"
+	"racsd/internal/tomlfile"
 	"racsd/internal/view"
 )
 
@@ -17,69 +21,80 @@ const (
 	minUDPMTU = 576
 )
 
+// ReadFile reads a configuration file. Unlike Load, it does not insist on a link. Relative paths
+// start from the file's own directory.
+func ReadFile(path string) (Config, error) {
+	data, err := bounded.ReadFile(path, tomlfile.MaxSize)
+	if err != nil {
+		return Config{}, fmt.Errorf("cannot read the configuration: %w", err)
+	}
+	c, err := Parse(path, data)
+	for _, named := range []*string{&c.Membership, &c.StateDir, &c.Socket} {
+		if *named != "" && !filepath.IsAbs(*named) {
+			*named = filepath.Join(filepath.Dir(path), *named)
+		}
+	}
+	return c, err
+}
+
 // Parse reads the contents of a configuration file; file is for messages.
 func Parse(file string, data []byte) (Config, error) {
-	data, err := plainText(file, data)
+	t, err := tomlfile.Parse(file, data)
 	if err != nil {
-		return Config{}, err
-	}
-	found := &mistakes{file: file}
-	t := &table{value: parseDocument(data, found), mistakes: found}
-	if err := found.err(); err != nil {
 		return Config{}, err
 	}
 	c := Default()
 	readNode(t, &c)
-	t.section("network", func(t *table) { readNetwork(t, &c.Network) })
-	t.section("tuning", func(t *table) { readTuning(t, &c.Tuning) })
-	t.section("gateway", func(t *table) { readGateway(t, &c.Gateway) })
-	t.section("position", func(t *table) { readPosition(t, &c.Position) })
-	t.sections("udp", MaxLinks, func(t *table) { c.UDP = append(c.UDP, readUDP(t, c.UDP)) })
-	t.sections("peer", MaxPeers, func(t *table) { c.Peers = append(c.Peers, readPeer(t, c.Peers)) })
-	t.finish()
+	t.Section("network", func(t *tomlfile.Table) { readNetwork(t, &c.Network) })
+	t.Section("tuning", func(t *tomlfile.Table) { readTuning(t, &c.Tuning) })
+	t.Section("gateway", func(t *tomlfile.Table) { readGateway(t, &c.Gateway) })
+	t.Section("position", func(t *tomlfile.Table) { readPosition(t, &c.Position) })
+	t.Sections("udp", MaxLinks, func(t *tomlfile.Table) { c.UDP = append(c.UDP, readUDP(t, c.UDP)) })
+	t.Sections("peer", MaxPeers, func(t *tomlfile.Table) { c.Peers = append(c.Peers, readPeer(t, c.Peers)) })
+	t.Finish()
 
 	if err := c.checkLinks(); err != nil {
-		t.fail("interfaces", "%v", err)
+		t.Fail("interfaces", "%v", err)
 	}
 	if c.Gateway.Enabled && c.DefaultRoute {
-		t.fail("default_route", "a gateway needs its own uplink as its default route; remove this line or the [gateway] section")
+		t.Fail("default_route", "a gateway needs its own uplink as its default route; remove this line or the [gateway] section")
 	}
-	if c.Membership != "" && c.Network.Open() && len(found.list) == 0 {
-		t.fail("membership", "an open network has no members; set authority under [network], or remove this line")
+	if c.Membership != "" && c.Network.Open() && t.Err() == nil {
+		t.Fail("membership", "an open network has no members; set authority under [network], or remove this line")
 	}
 	checkOwned(t, c.Owned())
-	if err := found.err(); err != nil {
+	if err := t.Err(); err != nil {
 		return Config{}, err
 	}
 	return c, nil
 }
 
-func readNode(t *table, c *Config) {
-	text(t, "name", &c.Name, parseName)
-	list(t, "interfaces", &c.Interfaces, MaxLinks, parseInterface)
-	list(t, "directional", &c.Directional, MaxLinks, parseInterface)
-	text(t, "membership", &c.Membership, parsePath)
-	text(t, "ipv4", &c.IPv4, ParseIPv4)
-	list(t, "prefixes", &c.Prefixes, identity.MaxPrefixes, parseLAN)
-	t.boolean("default_route", &c.DefaultRoute)
-	text(t, "state_dir", &c.StateDir, parsePath)
-	text(t, "socket", &c.Socket, parseSocket)
-	text(t, "socket_group", &c.SocketGroup, parseName)
-	text(t, "tun", &c.TUN, parseInterface)
-	text(t, "log_level", &c.LogLevel, parseLogLevel)
-	t.integer("low_battery", &c.LowBattery, 0, 90)
+func readNode(t *tomlfile.Table, c *Config) {
+	tomlfile.Text(t, "name", &c.Name, parseName)
+	tomlfile.List(t, "interfaces", &c.Interfaces, MaxLinks, parseInterface)
+	tomlfile.List(t, "directional", &c.Directional, MaxLinks, parseInterface)
+	tomlfile.Text(t, "membership", &c.Membership, parsePath)
+	tomlfile.Text(t, "ipv4", &c.IPv4, ParseIPv4)
+	tomlfile.List(t, "prefixes", &c.Prefixes, identity.MaxPrefixes, parseLAN)
+	t.Boolean("default_route", &c.DefaultRoute)
+	tomlfile.Text(t, "state_dir", &c.StateDir, parsePath)
+	tomlfile.Text(t, "socket", &c.Socket, parseSocket)
+	tomlfile.Text(t, "socket_group", &c.SocketGroup, parseName)
+	tomlfile.Text(t, "tun", &c.TUN, parseInterface)
+	tomlfile.Text(t, "log_level", &c.LogLevel, parseLogLevel)
+	t.Integer("low_battery", &c.LowBattery, 0, 90)
 }
 
-func readNetwork(t *table, n *identity.Network) {
-	text(t, "name", &n.Name, parseName)
-	text(t, "authority", &n.Authority, parseAuthority)
-	t.integer("max_requests", &n.MaxRequests, 1, 20)
-	t.integer("population", &n.Population, 4, 65535)
+func readNetwork(t *tomlfile.Table, n *identity.Network) {
+	tomlfile.Text(t, "name", &n.Name, parseName)
+	tomlfile.Text(t, "authority", &n.Authority, parseAuthority)
+	t.Integer("max_requests", &n.MaxRequests, 1, 20)
+	t.Integer("population", &n.Population, 4, 65535)
 	// Whole milliseconds are all that the wire carries.
 	duration := func(key string, into *time.Duration, low, high time.Duration) {
-		t.duration(key, into, low, high)
+		t.Duration(key, into, low, high)
 		if *into%time.Millisecond != 0 {
-			t.fail(key, "write a whole number of milliseconds")
+			t.Fail(key, "write a whole number of milliseconds")
 		}
 	}
 	duration("ack_wait", &n.AckWait, 50*time.Millisecond, 10*time.Second)
@@ -87,110 +102,110 @@ func readNetwork(t *table, n *identity.Network) {
 	duration("round", &n.Round, time.Second, time.Minute)
 }
 
-func readTuning(t *table, tuning *env.Tuning) {
-	t.duration("hello_min", &tuning.HelloMin, 100*time.Millisecond, time.Minute)
-	t.duration("hello_max", &tuning.HelloMax, 100*time.Millisecond, time.Minute)
-	t.integer("queue_length", &tuning.QueueLength, 10, 4096)
-	t.duration("process_time", &tuning.ProcessTime, 100*time.Microsecond, time.Second)
-	t.integer("unit", &tuning.Unit, 512, 1<<30)
-	t.number("reward", &tuning.Reward, 1, 10)
-	t.integer("max_strikes", &tuning.MaxStrikes, 2, 100)
-	t.duration("conduct_half_life", &tuning.ConductHalfLife, time.Minute, 720*time.Hour)
-	t.duration("strike_half_life", &tuning.StrikeHalfLife, 10*time.Second, 24*time.Hour)
+func readTuning(t *tomlfile.Table, tuning *env.Tuning) {
+	t.Duration("hello_min", &tuning.HelloMin, 100*time.Millisecond, time.Minute)
+	t.Duration("hello_max", &tuning.HelloMax, 100*time.Millisecond, time.Minute)
+	t.Integer("queue_length", &tuning.QueueLength, 10, 4096)
+	t.Duration("process_time", &tuning.ProcessTime, 100*time.Microsecond, time.Second)
+	t.Integer("unit", &tuning.Unit, 512, 1<<30)
+	t.Number("reward", &tuning.Reward, 1, 10)
+	t.Integer("max_strikes", &tuning.MaxStrikes, 2, 100)
+	t.Duration("conduct_half_life", &tuning.ConductHalfLife, time.Minute, 720*time.Hour)
+	t.Duration("strike_half_life", &tuning.StrikeHalfLife, 10*time.Second, 24*time.Hour)
 	if tuning.HelloMin > tuning.HelloMax {
-		t.fail("hello_min", "%s is more than hello_max, %s; set both, the smaller first", tuning.HelloMin, tuning.HelloMax)
+		t.Fail("hello_min", "%s is more than hello_max, %s; set both, the smaller first", tuning.HelloMin, tuning.HelloMax)
 	}
 }
 
-func readGateway(t *table, g *Gateway) {
+func readGateway(t *tomlfile.Table, g *Gateway) {
 	g.Enabled = true // having the section says so
-	t.boolean("enabled", &g.Enabled)
-	t.boolean("ipv6", &g.IPv6)
-	list(t, "check", &g.Checks, MaxChecks, parseCheck)
-	t.duration("check_interval", &g.Interval, 100*time.Millisecond, 10*time.Minute)
-	t.integer("check_failures", &g.Failures, 1, 100)
+	t.Boolean("enabled", &g.Enabled)
+	t.Boolean("ipv6", &g.IPv6)
+	tomlfile.List(t, "check", &g.Checks, MaxChecks, parseCheck)
+	t.Duration("check_interval", &g.Interval, 100*time.Millisecond, 10*time.Minute)
+	t.Integer("check_failures", &g.Failures, 1, 100)
 }
 
-func readPosition(t *table, p *Position) {
+func readPosition(t *tomlfile.Table, p *Position) {
 	var fixed view.Position
-	t.number("latitude", &fixed.Latitude, -90, 90)
-	t.number("longitude", &fixed.Longitude, -180, 180)
-	t.number("range", &p.Range, 0, 65000)
-	text(t, "gpsd", &p.GPSD, parseEndpoint)
+	t.Number("latitude", &fixed.Latitude, -90, 90)
+	t.Number("longitude", &fixed.Longitude, -180, 180)
+	t.Number("range", &p.Range, 0, 65000)
+	tomlfile.Text(t, "gpsd", &p.GPSD, parseEndpoint)
 	switch {
-	case t.has("latitude") && !t.has("longitude"):
-		t.fail("latitude", "a fixed position needs a longitude too; add one")
-	case t.has("longitude") && !t.has("latitude"):
-		t.fail("longitude", "a fixed position needs a latitude too; add one")
-	case t.has("latitude") && t.has("gpsd"):
-		t.fail("gpsd", "the position is also fixed; keep either gpsd, or latitude and longitude")
-	case t.has("latitude"):
+	case t.Has("latitude") && !t.Has("longitude"):
+		t.Fail("latitude", "a fixed position needs a longitude too; add one")
+	case t.Has("longitude") && !t.Has("latitude"):
+		t.Fail("longitude", "a fixed position needs a latitude too; add one")
+	case t.Has("latitude") && t.Has("gpsd"):
+		t.Fail("gpsd", "the position is also fixed; keep either gpsd, or latitude and longitude")
+	case t.Has("latitude"):
 		fixed.Range = p.Range
 		p.Fixed = &fixed
-	case t.has("range") && !t.has("gpsd"):
-		t.fail("range", "a range is announced only with a position; add gpsd, or latitude and longitude")
+	case t.Has("range") && !t.Has("gpsd"):
+		t.Fail("range", "a range is announced only with a position; add gpsd, or latitude and longitude")
 	}
 }
 
-func readUDP(t *table, earlier []UDPLink) UDPLink {
+func readUDP(t *tomlfile.Table, earlier []UDPLink) UDPLink {
 	var link UDPLink
-	text(t, "listen", &link.Listen, parseListen)
-	list(t, "peers", &link.Peers, MaxUDPPeers, parseEndpoint)
+	tomlfile.Text(t, "listen", &link.Listen, parseListen)
+	tomlfile.List(t, "peers", &link.Peers, MaxUDPPeers, parseEndpoint)
 	link.MTU = udpMTU4
 	if link.Listen.Addr().Is6() {
 		link.MTU = udpMTU6
 	}
-	t.integer("mtu", &link.MTU, minUDPMTU, 1500)
-	if !t.has("listen") {
-		t.fail("listen", `missing; add listen = "0.0.0.0:7227"`)
+	t.Integer("mtu", &link.MTU, minUDPMTU, 1500)
+	if !t.Has("listen") {
+		t.Fail("listen", `missing; add listen = "0.0.0.0:7227"`)
 	}
 	if !link.Listen.IsValid() {
 		return link
 	}
 	if slices.ContainsFunc(earlier, func(other UDPLink) bool { return other.Listen == link.Listen }) {
-		t.fail("listen", "an earlier link listens on %s; merge their peers, or choose another port", link.Listen)
+		t.Fail("listen", "an earlier link listens on %s; merge their peers, or choose another port", link.Listen)
 	}
 	for _, peer := range link.Peers {
 		if peer.Addr().Is4() != link.Listen.Addr().Is4() {
-			t.fail("peers", "%s cannot be reached from %s; give IPv4 and IPv6 a [[udp]] link each", peer, link.Listen)
+			t.Fail("peers", "%s cannot be reached from %s; give IPv4 and IPv6 a [[udp]] link each", peer, link.Listen)
 		}
 	}
 	return link
 }
 
-func readPeer(t *table, earlier []env.Peer) env.Peer {
+func readPeer(t *tomlfile.Table, earlier []env.Peer) env.Peer {
 	var (
 		peer     env.Peer
 		ipv4     netip.Addr
 		prefixes []netip.Prefix
 		gateway  bool
 	)
-	text(t, "id", &peer.ID, parseID)
-	text(t, "name", &peer.Name, parseName)
-	t.boolean("friend", &peer.Friend)
-	text(t, "ipv4", &ipv4, ParseIPv4)
-	list(t, "prefixes", &prefixes, identity.MaxPrefixes, ParsePrefix)
-	t.boolean("gateway", &gateway)
+	tomlfile.Text(t, "id", &peer.ID, parseID)
+	tomlfile.Text(t, "name", &peer.Name, parseName)
+	t.Boolean("friend", &peer.Friend)
+	tomlfile.Text(t, "ipv4", &ipv4, ParseIPv4)
+	tomlfile.List(t, "prefixes", &prefixes, identity.MaxPrefixes, ParsePrefix)
+	t.Boolean("gateway", &gateway)
 	peer.Prefixes = own(ipv4, prefixes, gateway && !slices.Contains(prefixes, DefaultRoute4))
 	checkOwned(t, peer.Prefixes)
-	if !t.has("id") {
-		t.fail("id", "missing; add the ID that `racsctl status` shows on that node")
+	if !t.Has("id") {
+		t.Fail("id", "missing; add the ID that `racsctl status` shows on that node")
 	}
 	for _, other := range earlier {
 		if !peer.ID.IsZero() && other.ID == peer.ID {
-			t.fail("id", "an earlier [[peer]] has this ID; merge the two")
+			t.Fail("id", "an earlier [[peer]] has this ID; merge the two")
 			break
 		}
 		if peer.Name != "" && other.Name == peer.Name {
-			t.fail("name", "an earlier [[peer]] has this name; choose another")
+			t.Fail("name", "an earlier [[peer]] has this name; choose another")
 			break
 		}
 	}
 	return peer
 }
 
-func checkOwned(t *table, owned []netip.Prefix) {
+func checkOwned(t *tomlfile.Table, owned []netip.Prefix) {
 	if len(owned) > identity.MaxPrefixes {
-		t.fail("prefixes", "a node owns at most %d, counting its IPv4 address and default routes; merge some", identity.MaxPrefixes)
+		t.Fail("prefixes", "a node owns at most %d, counting its IPv4 address and default routes; merge some", identity.MaxPrefixes)
 	}
 }

@@ -19,7 +19,7 @@ name = "b"
 `
 
 func load(text string) (scenario.Scenario, error) {
-	s, err := scenario.Parse([]byte(text))
+	s, err := scenario.Parse("f", []byte(text))
 	if err != nil {
 		return s, err
 	}
@@ -31,7 +31,7 @@ func TestAFileChangesOnlyWhatItNames(t *testing.T) {
 	want, _ := scenario.Profile(scenario.Paper)
 	want.Duration.Duration, want.Radio.Rate = 90*time.Second, 2
 	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
-	for _, saved := range []string{text, "\ufeff" + text, strings.ReplaceAll(text, "\n", "\r\n"), wide} {
+	for _, saved := range []string{text, "\ufeff" + text, strings.ReplaceAll(text, "\n", "\r\n"), strings.ReplaceAll(text, "\n", "\r"), wide, wide[2:]} {
 		if got, err := load(saved); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%q gives %+v, %v", saved, got, err)
 		}
@@ -40,11 +40,20 @@ func TestAFileChangesOnlyWhatItNames(t *testing.T) {
 
 func TestMistakesAreNamed(t *testing.T) {
 	for text, want := range map[string]string{
-		"\n[radio]\nrange = 3":                          `line 3: there is no key "radio.range"`,
+		"\n[radio]\nrange = 3":                          "f:3: radio.range: unknown key; the keys here are min_range, max_range,",
+		"Warm-Up = \"1s\"":                              "f:1: Warm-Up: unknown key; write warm_up",
+		"seed = -1\nreal_keys = \"no\"":                 "with no sign, without quotes\nf:2: real_keys: write true or false",
+		"scheme = racs":                                 `with text in "double quotes"`,
+		"scheme = 5":                                    "f:1: scheme: this takes text",
+		"scheme = “racs”":                               "replace the curly quotes",
+		"seed = 1\nseed = 2":                            "f:2: seed: this is already defined",
+		"radio = 5":                                     "write the line [radio]",
+		"[node]\nname = \"a\"":                          "start each with the line [[node]]",
+		pair + "position = [1, \"2\"]":                  "f:6: node.position: write a decimal number",
 		"\n":                                            "empty",
 		"duration = 300":                                "unit",
 		"\nduration = \"5 minutes\"":                    "unit",
-		"nodes = \"many\"":                              "line 1",
+		"nodes = \"many\"":                              "f:1: nodes: write a whole number",
 		"nodes = 1":                                     "nodes must be 2 to",
 		"nodes = 5" + pair:                              "not both",
 		"malicious = 99":                                "malicious must be 0 to 98",
@@ -58,7 +67,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		pair + "strategy = \"drop\"":                    "two nodes must be honest",
 		pair + "[[link]]\nfrom = \"a\"\nto = \"c\"":     `link 1: no [[node]] is named "c"`,
 		pair + "[[flow]]\nfrom = \"a\"\nto = \"a\"":     "the same node",
-		"n\x00o\x00d\x00e\x00s\x00=\x005\x00":           "UTF-8",
+		"# caf\xe9":                                     "UTF-8",
 		strings.Repeat("# a long comment\n", 1_000_000): "1 MiB",
 	} {
 		if _, err := load(text); err == nil || !strings.Contains(err.Error(), want) {

@@ -1,36 +1,19 @@
-package config
+package tomlfile
 
 import (
 	"bytes"
 	"encoding/binary"
-	"fmt"
-	"path/filepath"
 	"unicode/utf16"
 	"unicode/utf8"
-
-	"racsd/internal/bounded"
 )
 
-// ReadFile reads a configuration file. Unlike Load, it does not insist on a link. Relative paths
-// start from the file's own directory.
-func ReadFile(path string) (Config, error) {
-	data, err := bounded.ReadFile(path, MaxFileSize)
-	if err != nil {
-		return Config{}, fmt.Errorf("cannot read the configuration: %w", err)
-	}
-	c, err := Parse(path, data)
-	for _, named := range []*string{&c.Membership, &c.StateDir, &c.Socket} {
-		if *named != "" && !filepath.IsAbs(*named) {
-			*named = filepath.Join(filepath.Dir(path), *named)
-		}
-	}
-	return c, err
-}
+// MaxSize is the size of the largest file, in bytes.
+const MaxSize = 1 << 20
 
-// plainText turns a file as editors save it into UTF-8 with Unix line ends.
-func plainText(file string, data []byte) ([]byte, error) {
-	if len(data) > MaxFileSize {
-		return nil, &Error{File: file, Problem: "the file is larger than 1 MiB; is it a racsd configuration?"}
+// PlainText turns a file as editors save it into UTF-8 with Unix line ends.
+func PlainText(file string, data []byte) ([]byte, error) {
+	if len(data) > MaxSize {
+		return nil, &Error{File: file, Problem: "the file is larger than 1 MiB; is it the right one?"}
 	}
 	if order := utf16Order(data); order != nil {
 		if len(data)%2 != 0 {
