@@ -6,57 +6,30 @@ import (
 	"errors"
 	"io"
 	"net"
-	"sync"
 	"time"
-)
 
-// acceptPause is the wait after a failed accept, as when descriptors have run out.
-const acceptPause = 100 * time.Millisecond
+	"golang.org/x/sync/semaphore"
+
+	"racsd/internal/accept"
+)
 
 type server struct {
 	handlers    handlers
 	feed        *Feed
-	connections slots
-	subscribers slots
+	subscribers *semaphore.Weighted
 }
 
 // Serve answers requests until ctx ends. It then closes the listener and every connection, and
 // returns once it has stopped using the backend.
 func Serve(ctx context.Context, listener net.Listener, backend Backend, feed *Feed) {
-	s := server{newHandlers(backend, feed), feed, make(slots, MaxConnections), make(slots, MaxSubscribers)}
-	var running sync.WaitGroup
-	defer running.Wait()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	running.Go(func() {
-		<-ctx.Done()
-		_ = listener.Close()
+	s := server{newHandlers(backend, feed), feed, semaphore.NewWeighted(MaxSubscribers)}
+	accept.Serve(ctx, listener, MaxConnections, s.converse, func(conn net.Conn) {
+		_ = answer(conn, nil, refuse(Busy, "racsd already has its limit of %d control connections", MaxConnections))
 	})
-	for {
-		conn, err := listener.Accept()
-		switch {
-		case errors.Is(err, net.ErrClosed):
-			return
-		case err != nil:
-			time.Sleep(acceptPause)
-		case !s.connections.take():
-			_ = answer(conn, nil, refuse(Busy, "racsd already has its limit of %d control connections", MaxConnections))
-			_ = conn.Close()
-		default:
-			running.Go(func() {
-				defer s.connections.release()
-				s.converse(ctx, conn)
-			})
-		}
-	}
 }
 
 // converse serves one connection. A failure to write is the client's loss alone, so none is reported.
 func (s server) converse(ctx context.Context, conn net.Conn) {
-	hangUp := func() { _ = conn.Close() }
-	defer hangUp()
-	defer context.AfterFunc(ctx, hangUp)()
-
 	var r request
 	_ = conn.SetReadDeadline(time.Now().Add(requestTimeout))
 	if err := newLineReader(conn, MaxRequest).read(&r); err != nil {
@@ -88,11 +61,11 @@ func (s server) stream(ctx context.Context, conn net.Conn, arguments json.RawMes
 		_ = answer(conn, nil, err)
 		return
 	}
-	if !s.subscribers.take() {
+	if !s.subscribers.TryAcquire(1) {
 		_ = answer(conn, nil, refuse(Busy, "racsd already has its limit of %d event readers", MaxSubscribers))
 		return
 	}
-	defer s.subscribers.release()
+	defer s.subscribers.Release(1)
 
 	oldest, place := s.feed.bounds()
 	if wanted.Recent {
@@ -134,17 +107,3 @@ func answer(conn net.Conn, result json.RawMessage, err error) error {
 	_ = conn.SetWriteDeadline(time.Now().Add(writeTimeout))
 	return json.NewEncoder(conn).Encode(r)
 }
-
-// slots is a semaphore that refuses instead of waiting.
-type slots chan struct{}
-
-func (s slots) take() bool {
-	select {
-	case s <- struct{}{}:
-		return true
-	default:
-		return false
-	}
-}
-
-func (s slots) release() { <-s }

@@ -10,10 +10,9 @@ import (
 	"net/textproto"
 	"net/url"
 	"strings"
-	"sync"
 	"time"
 
-	"golang.org/x/net/netutil"
+	"racsd/internal/accept"
 )
 
 // This file is the sliver of HTTP/1.1 that a read-only page needs: GET and HEAD, one request a
@@ -27,7 +26,6 @@ const (
 	readTimeout    = 5 * time.Second
 	writeTimeout   = 30 * time.Second
 	lingerTimeout  = time.Second
-	acceptPause    = 100 * time.Millisecond
 )
 
 type httpStatus string
@@ -68,26 +66,12 @@ type handler func(context.Context, request) response
 
 // serveHTTP answers until ctx ends.
 func serveHTTP(ctx context.Context, listener net.Listener, handle handler) {
-	listener = netutil.LimitListener(listener, maxConnections)
-	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
-	var running sync.WaitGroup
-	defer running.Wait()
-	for {
-		conn, err := listener.Accept()
-		switch {
-		case errors.Is(err, net.ErrClosed):
-			return
-		case err != nil:
-			time.Sleep(acceptPause)
-		default:
-			running.Go(func() { exchange(ctx, conn, handle) })
-		}
-	}
+	accept.Serve(ctx, listener, maxConnections, func(ctx context.Context, conn net.Conn) { exchange(ctx, conn, handle) }, func(conn net.Conn) {
+		_ = write(conn, refusal(statusUnavailable, fmt.Sprintf("This page already has its limit of %d connections.", maxConnections)), true)
+	})
 }
 
 func exchange(ctx context.Context, conn net.Conn, handle handler) {
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	_ = conn.SetReadDeadline(time.Now().Add(readTimeout))
 	r, err := readRequest(conn)
 	var answer response
@@ -101,16 +85,21 @@ func exchange(ctx context.Context, conn net.Conn, handle handler) {
 	default:
 		answer = handle(ctx, r)
 	}
-	head := fmt.Sprintf("HTTP/1.1 %s\r\nContent-Type: %s\r\nContent-Length: %d\r\n%s\r\n", answer.status, answer.contentType, len(answer.body), fixedHeaders)
-	if r.method == "HEAD" {
-		answer.body = ""
-	}
-	_ = conn.SetWriteDeadline(time.Now().Add(writeTimeout))
-	if _, err := io.WriteString(conn, head+answer.body); err == nil && answer.status != statusOK {
+	if write(conn, answer, r.method != "HEAD") == nil && answer.status != statusOK {
 		// Closing on unread input resets the connection, which could cost the visitor our reason.
 		_ = conn.SetReadDeadline(time.Now().Add(lingerTimeout))
 		_, _ = io.CopyN(io.Discard, conn, 16*maxRequest)
 	}
+}
+
+func write(conn net.Conn, answer response, withBody bool) error {
+	text := fmt.Sprintf("HTTP/1.1 %s\r\nContent-Type: %s\r\nContent-Length: %d\r\n%s\r\n", answer.status, answer.contentType, len(answer.body), fixedHeaders)
+	if withBody {
+		text += answer.body
+	}
+	_ = conn.SetWriteDeadline(time.Now().Add(writeTimeout))
+	_, err := io.WriteString(conn, text)
+	return err
 }
 
 func readRequest(from io.Reader) (request, error) {

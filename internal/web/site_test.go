@@ -91,6 +91,29 @@ func TestRequests(t *testing.T) {
 	}
 }
 
+func TestVisitorsPastTheLimitAreRefusedAtOnce(t *testing.T) {
+	address := start(t, controltest.Start(t, controltest.Valley("")))
+	var last net.Conn
+	for range maxConnections {
+		conn, err := net.Dial("tcp", address)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer conn.Close()
+		last = conn
+	}
+	if status, _, body := send(t, address, get("/", "localhost")); status != 503 || !strings.Contains(body, "limit of 32") {
+		t.Errorf("past the limit: %d %q", status, body)
+	}
+	_, _ = io.WriteString(last, get("/", "localhost"))
+	if page, err := io.ReadAll(last); err != nil || !strings.HasPrefix(string(page), "HTTP/1.1 200") {
+		t.Errorf("within the limit: %.40q, %v", page, err)
+	}
+	if status, _, _ := send(t, address, get("/", "localhost")); status != 200 {
+		t.Errorf("once a visitor has left: %d", status)
+	}
+}
+
 func TestMetricsFailWithoutTheDaemon(t *testing.T) {
 	daemon := controltest.Start(t, controltest.Valley(""))
 	daemon.Stop()
