@@ -11,6 +11,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"racsd/internal/health"
 	"racsd/internal/lab/testbed"
 	"racsd/internal/lab/traffic"
 )
@@ -100,8 +101,22 @@ func TestGatewayWithADeadUplinkWithdraws(t *testing.T) {
 	s.must(s.providers[0].DiscardTransit(true)) // the gateway's cable keeps its carrier
 	s.atMost("from the uplink's death to a connection through the second", s.awaitGateway(1, 30*time.Second), 10*time.Second)
 
-	s.must(s.providers[0].DiscardTransit(false), s.providers[1].DiscardTransit(true))
+	homeWarns := func(want bool) error {
+		status, err := s.Node("home").Status(s.Context())
+		s.must(err)
+		findings := health.Assess(status, nil)
+		warns := slices.ContainsFunc(findings, func(f health.Finding) bool { return f.Check == "gateway" })
+		return require(warns == want, "status finds %v", findings)
+	}
+	s.must(homeWarns(false), s.providers[1].DiscardTransit(true))
+	s.await(30*time.Second, func() error {
+		_, _ = traffic.Connect(s.Context(), s.laptop, s.server, serverAddress, 500*time.Millisecond) // so that the gateway answers
+		return homeWarns(true)
+	})
+
+	s.must(s.providers[0].DiscardTransit(false))
 	s.awaitGateway(0, 30*time.Second)
+	s.must(homeWarns(false))
 }
 
 func TestDefaultRouteIsTakenOnlyWhenAsked(t *testing.T) {

@@ -44,7 +44,7 @@ func (l Level) rank() int { return slices.Index([]Level{OK, Warning, Problem}, l
 // Assess lists what is wrong with a running node, the worst first. Other nodes' misconduct is no
 // fault of this one, and is left out.
 func Assess(status control.Status, neighbors []view.Neighbor) []Finding {
-	findings := slices.Concat(interfaces(status), troubles(status), company(status, neighbors), upkeep(status))
+	findings := slices.Concat(interfaces(status), troubles(status), company(status, neighbors), gateways(status), upkeep(status))
 	slices.SortStableFunc(findings, func(a, b Finding) int { return cmp.Compare(b.Level.rank(), a.Level.rank()) })
 	return append([]Finding{}, findings...) // never nil, which JSON would show as null
 }
@@ -127,6 +127,15 @@ func company(s control.Status, neighbors []view.Neighbor) []Finding {
 			"Move or raise the antenna, or add a node in between."}}
 	}
 	return nil
+}
+
+// gateways finds no more than a warning, since the mesh itself still works.
+func gateways(s control.Status) []Finding {
+	if !s.GatewaysWithdrawn {
+		return nil
+	}
+	return []Finding{{Warning, "gateway", "There is no way out of the mesh: every gateway last said that its uplink is down.",
+		"Run 'racsctl status' on a gateway, and repair its uplink. Traffic within the mesh goes on meanwhile."}}
 }
 
 func upkeep(s control.Status) (findings []Finding) {

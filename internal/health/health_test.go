@@ -33,6 +33,7 @@ func TestAssess(t *testing.T) {
 		"their key twice":    {trouble(view.DuplicateKey, "mill"), "warning:duplicate_key"},
 		"not a member":       {trouble(view.NotMember, "home"), "problem:not_member"},
 		"convicted":          {trouble(view.SelfConvicted, "home"), "problem:self_convicted"},
+		"no gateway left":    {func(s *snapshot) { s.Status.GatewaysWithdrawn = true }, "warning:gateway"},
 		"full queue":         {func(s *snapshot) { s.Status.Queued = 240 }, "warning:queue"},
 		"worst first":        {func(s *snapshot) { s.Status.SaveError = "disk full"; alone(s) }, "problem:neighbors warning:state"},
 	} {

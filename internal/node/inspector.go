@@ -23,6 +23,7 @@ func (i inspector) Summary() view.Summary {
 		Blacklisted: len(i.Blacklist()), Troubles: i.troubles.current(i.directory.Member(e.ID)), Counters: e.Count,
 	}
 	s.Counters.Drops = e.Drops()
+	s.GatewaysWithdrawn = i.flows.Withdrawn()
 	for n := range i.links.Table.All() {
 		if n.Confirmed() && n.Usable() {
 			s.Usable++

@@ -59,6 +59,8 @@ type Summary struct {
 	Queued      int          `json:"queued"`
 	QueueLimit  int          `json:"queue_limit"`
 	Blacklisted int          `json:"blacklisted"`
+	// GatewaysWithdrawn says that there are gateways, and each last said that its uplink is down.
+	GatewaysWithdrawn bool `json:"gateways_withdrawn,omitzero"`
 	// Troubles are the warnings that still hold: the latest event of each of the types
 	// NetworkMismatch, DuplicateKey, NotMember and SelfConvicted.
 	Troubles []Event  `json:"troubles"`

@@ -108,6 +108,19 @@ func (t *Table) serves(id identity.ID, prefix netip.Prefix) bool {
 	return !ok || (!f.stranded() && (prefix.Bits() > 0 || t.Env.Age(f.withdrawn) >= verdictLife))
 }
 
+// Withdrawn reports whether there are gateways, and the last word from each was that its uplink is down.
+func (t *Table) Withdrawn() (all bool) {
+	for _, p := range t.Directory.Prefixes() {
+		if p.Prefix.Bits() == 0 {
+			if f, ok := t.flows.Get(p.Owner.Address()); !ok || t.Env.Age(f.withdrawn) == env.Never {
+				return false
+			}
+			all = true
+		}
+	}
+	return all
+}
+
 // flowTo returns the flow to a mesh address, starting one if need be, or nil.
 func (t *Table) flowTo(to netip.Addr) *flow {
 	if f, ok := t.flows.Get(to); ok {
