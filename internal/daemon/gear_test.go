@@ -25,9 +25,9 @@ func onOwnThread(t *testing.T, test func()) {
 }
 
 // work is two periods in which the loop is awake for that share of each millisecond.
-func work(g *gear, now *time.Duration, percent time.Duration) {
+func work(g *gear, now *time.Duration, percent int) {
 	for range 2 * gearPeriod / time.Millisecond {
-		g.slept(*now+percent*time.Millisecond/100, *now+time.Millisecond)
+		g.slept(*now+time.Duration(percent)*time.Millisecond/100, *now+time.Millisecond)
 		*now += time.Millisecond
 	}
 }
@@ -37,7 +37,7 @@ func TestGearFollowsTheLoadAndKeepsNiceness(t *testing.T) {
 		g, now := new(gear), time.Hour
 		_ = unix.Setpriority(unix.PRIO_PROCESS, 0, 19) // anyone may
 		for _, step := range []struct {
-			percent time.Duration
+			percent int
 			want    uintptr
 		}{{10, unix.SCHED_NORMAL}, {30, unix.SCHED_BATCH}, {10, unix.SCHED_NORMAL}, {90, unix.SCHED_BATCH}} {
 			if work(g, &now, step.percent); policy() != step.want {
@@ -55,7 +55,7 @@ func TestGearKeepsTheOperatorsPolicy(t *testing.T) {
 		onOwnThread(t, func() {
 			g, now := new(gear), time.Hour
 			setPolicy(chosen)
-			for _, percent := range []time.Duration{90, 10} {
+			for _, percent := range []int{90, 10} {
 				if work(g, &now, percent); policy() != chosen {
 					t.Errorf("awake %d%% of the time: policy %d became %d", percent, chosen, policy())
 				}
