@@ -1,4 +1,4 @@
-// Package pipe is the speed limit of racsd's design: a TUN device with offloads and batched raw
+// Package pipe is racsd's design with nothing in it: a TUN device with offloads and batched raw
 // sockets along a fixed chain, with no cryptography, acknowledgements, queue or routing.
 package pipe
 

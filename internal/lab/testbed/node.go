@@ -26,7 +26,7 @@ const (
 // RadioName is the name of every node's first radio.
 const RadioName = "mesh0"
 
-// A Node is a host with a radio and a key, ready to run racsd.
+// A Node is a host with a key and a radio or cables, ready to run racsd.
 type Node struct {
 	*Host
 	*Process // of the last Start
