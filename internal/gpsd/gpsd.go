@@ -83,17 +83,16 @@ func decodeFix(line []byte) (view.Position, bool) {
 		Mode     int
 		Lat, Lon *float64
 		Speed    float64
-		Track    float64
+		Track    *float64
 	}
 	if json.Unmarshal(line, &tpv) != nil || tpv.Class != "TPV" || tpv.Mode < 2 ||
 		tpv.Lat == nil || tpv.Lon == nil || math.Abs(*tpv.Lat) > 90 || math.Abs(*tpv.Lon) > 180 {
 		return view.Position{}, false
 	}
-	if tpv.Speed < 0 || tpv.Speed > maxSpeed {
-		tpv.Speed = 0
+	fix := view.Position{Latitude: *tpv.Lat, Longitude: *tpv.Lon}
+	// Others would take a speed with no course for one due north.
+	if tpv.Speed >= 0 && tpv.Speed <= maxSpeed && tpv.Track != nil && *tpv.Track >= 0 && *tpv.Track <= 360 {
+		fix.Speed, fix.Course = tpv.Speed, *tpv.Track
 	}
-	if tpv.Track < 0 || tpv.Track > 360 {
-		tpv.Track = 0
-	}
-	return view.Position{Latitude: *tpv.Lat, Longitude: *tpv.Lon, Speed: tpv.Speed, Course: tpv.Track}, true
+	return fix, true
 }

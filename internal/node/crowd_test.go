@@ -109,6 +109,79 @@ func TestProofAgainstARealNodeFloodsCrowdsThatNeverMetIt(t *testing.T) {
 	}
 }
 
+func TestLoneProofsPushOutNoOtherAndStayLoneOverARestart(t *testing.T) {
+	m, out := rogueMesh(1, nil)
+	x, culprit := m.Get("x"), m.AddAttacker("culprit", "collusion")
+	m.Chain(perfect, "culprit", "witness")
+	members := crowd(m, "n", x)
+	n := members[0]
+	m.Air.Connect(m.Get("witness").Host, n.Host, perfect)
+	setActive(m, false)
+	m.Run(8 * second)
+	setActive(m, true)
+	if !m.RunUntil(func() bool { return members[1].Standing(culprit) == view.Convicted }, 15*second) {
+		t.Fatal("the proof did not cross the one link into the crowd")
+	}
+	setActive(m, false)
+	network := identity.DefaultNetwork().ID()
+	for i := range 600 {
+		keys := m.KeysOf(fmt.Sprint("throwaway", i))
+		slander := network.Sign(keys, identity.KindAllegation, proto.Allegation{Stamp: proto.Stamp{Signer: keys.Key()}, Offence: proto.Delay}.Encode())
+		x.Host.Do(func() { out.Broadcast(proto.CodeAllegation, proto.WithForm(proto.FormAllegation, slander)) })
+		m.Run(second / 4)
+	}
+	if held := len(n.Blacklist()); held != 1+64 || n.Standing(culprit) != view.Convicted {
+		t.Errorf("it holds %d proofs, and the culprit %s", held, n.Standing(culprit))
+	}
+	if saved := n.State().Proofs; len(saved) != 1 {
+		t.Errorf("it saves %d proofs", len(saved))
+	}
+}
+
+func TestCrowdSuspendsNobodyOverSlowOrLossyLinks(t *testing.T) {
+	for _, quality := range []vnet.Quality{
+		{Latency: 130 * time.Millisecond}, {Latency: 700 * time.Millisecond}, {UnicastLoss: 0.8, BroadcastLoss: 0.15},
+	} {
+		m := newMesh(t, vmesh.Options{CheapKeys: true})
+		framed := m.Add("framed")
+		members := crowd(m, "n")
+		for _, n := range members {
+			m.Air.Connect(n.Host, framed.Host, quality)
+		}
+		x := m.AddAttacker("x", "framer")
+		m.Air.Connect(x.Host, framed.Host, perfect)
+		m.Air.ConnectOneWay(x.Host, members[0].Host, perfect)
+		m.Run(90 * second)
+		if len(members[1].Logged(view.TrialEnded)) == 0 {
+			t.Errorf("%+v: there was no trial", quality)
+		}
+		for _, n := range members {
+			if changes := n.Logged(view.StandingChanged); len(changes) > 0 {
+				t.Errorf("%+v: at %s, %+v", quality, n.Name, changes[0])
+			}
+		}
+	}
+}
+
+func TestCrowdDoesNotTakeANewcomerForDeaf(t *testing.T) {
+	m := newMesh(t, vmesh.Options{CheapKeys: true})
+	members := crowd(m, "n")
+	m.Run(10 * second)
+	late := m.Add("late")
+	for _, n := range members {
+		m.Air.Connect(late.Host, n.Host, perfect)
+	}
+	m.Run(second)
+	for range 40 {
+		m.Run(second / 10)
+		for _, n := range members {
+			if state := neighborOf(t, n, late).State; state == view.LinkInbound {
+				t.Fatalf("%s has the link as %s", n.Name, state)
+			}
+		}
+	}
+}
+
 func TestLinkBreakerInACrowdIsSuspended(t *testing.T) {
 	m := newMesh(t, vmesh.Options{CheapKeys: true})
 	x, d := m.AddAttacker("x", "link-breakage"), m.Add("d")

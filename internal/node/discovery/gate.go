@@ -14,6 +14,7 @@ import (
 
 // What the link from a forwarder costs, in hops.
 const (
+	forecastLinkCost = 3 // we know only where it is
 	unknownLinkCost = 4 // we have not heard its HELLO
 	badLinkCost     = 8 // it does not answer us
 )
@@ -151,13 +152,13 @@ func (g *gate) linkCost(fl *flood, sender identity.ID) float64 {
 	}
 	switch {
 	case n == nil && forecast:
-		return 1 + risk
+		return forecastLinkCost + risk
 	case n == nil:
 		return unknownLinkCost
 	case !n.Usable():
 		return badLinkCost
 	case forecast:
-		return n.LossCost() + risk
+		return n.Cost() + risk
 	default:
 		return n.Cost() + n.RiskBack()
 	}

@@ -74,7 +74,9 @@ func (d *Docket) Restore(proofs []env.Proof, pardons []identity.ID, certificates
 // Saved returns the documents to save.
 func (d *Docket) Saved() (proofs []env.Proof, pardons []identity.ID, certificates [][]byte) {
 	for _, p := range d.proofs.byCulprit.All() {
-		proofs = append(proofs, p.Proof)
+		if p.lone == nil {
+			proofs = append(proofs, p.Proof)
+		}
 	}
 	for id := range d.pardons.All() {
 		pardons = append(pardons, id)
@@ -87,14 +89,30 @@ func (d *Docket) Saved() (proofs []env.Proof, pardons []identity.ID, certificate
 
 // Accuse makes an allegation, if the evidence holds and the accused is not convicted already.
 func (d *Docket) Accuse(offence proto.Offence, charge proto.Charge) {
-	if d.proofs.byCulprit.Has(charge.Accused.ID()) {
+	accused := charge.Accused.ID()
+	held, convicted := d.Conviction(accused)
+	if convicted && held.lone == nil {
 		return
 	}
-	if signed, verdict, ok := d.Signer.Allegation(offence, charge); ok {
+	switch signed, verdict, ok := d.Signer.Allegation(offence, charge); {
+	case !ok:
+	case convicted:
+		d.share(accused)
+	default:
 		d.herald.note(markOf(signed), tally{})
 		d.act(verdict, signed, nil)
 		d.herald.spread(proto.FormAllegation, signed)
 	}
+}
+
+// share passes on a proof that was lone.
+func (d *Docket) share(culprit identity.ID) {
+	c := d.proofs.get(culprit)
+	c.lone = nil
+	d.proofs.byCulprit.Put(culprit, c)
+	d.Sync.outdate()
+	d.Env.Changed(env.SaveLater)
+	d.herald.spread(proto.FormAllegation, c.Allegation)
 }
 
 // act reports whether the allegation should travel on.
@@ -133,13 +151,14 @@ func (d *Docket) tie(id identity.ID) env.Tie {
 func (d *Docket) convict(verdict evidence.Verdict, p env.Proof, lone *env.Port) bool {
 	culprit := verdict.Culprit.ID()
 	evicted, kept := d.proofs.add(culprit, Conviction{p, verdict.Offence, verdict.Accuser.ID(), verdict.Detail, lone})
+	for _, id := range evicted {
+		d.enforce(id)
+	}
 	if !d.Env.Check(kept, env.DropTableFull) {
 		return false
 	}
-	for _, id := range append(evicted, culprit) {
-		d.enforce(id)
-	}
-	if lone == nil || len(evicted) > 0 {
+	d.enforce(culprit)
+	if lone == nil {
 		d.Sync.outdate()
 	}
 	if culprit == d.Env.ID {

@@ -119,31 +119,43 @@ func (in *Inbox) allegation(m env.Message, signed []byte) bool {
 		in.second(culprit, m)
 		return false
 	}
-	// Anyone can prove an offence by a key made for the purpose. A real culprit has neighbours that
-	// know it, and so its proof soon comes from several sides.
 	var lone *env.Port
-	if doubtful := flooded && in.links.Table.Ample(); doubtful && verdict.Convicts() && d.tie(culprit) == env.Stranger {
+	switch {
+	case !flooded:
+	case !verdict.Convicts():
+		if !in.heeded(verdict.Accuser.ID()) {
+			return false
+		}
+	case in.doubts(culprit):
 		lone = new(m.From)
 		d.herald.note(document, tally{copies: 1, lone: culprit})
-	} else if doubtful && !verdict.Convicts() && !in.accusers.Afford(verdict.Accuser.ID(), accuserRate) {
-		return false
 	}
 	// In a crowd the accused's neighbours hear each other, so a call for trials need go no further.
 	local := !verdict.Convicts() && in.links.Table.Crowded() && in.links.Table.Get(culprit) == nil
 	return d.act(verdict, bytes.Clone(signed), lone) && !local
 }
 
-// second passes on the proof against a culprit if m makes it no longer lone, and reports whether it did.
+// heeded keeps one accuser from filling a busy channel with trials, or with proofs against its own keys.
+func (in *Inbox) heeded(accuser identity.ID) bool {
+	return !in.links.Table.Ample() || in.accusers.Afford(accuser, accuserRate)
+}
+
+// doubts reports whether a proof should wait for a second copy. Anyone can prove an offence by a key
+// made for the purpose, whereas a real culprit's neighbours know it and all pass its proof on. Where
+// neighbours are few no second may come, but a node that has just started cannot tell that yet.
+func (in *Inbox) doubts(culprit identity.ID) bool {
+	counting := in.env.Running() < in.env.Attributes.HelloInterval/2
+	return (in.links.Table.Ample() || counting) && in.docket.tie(culprit) == env.Stranger
+}
+
+// second shares a lone proof if m is another copy from elsewhere, and reports whether it did. One that
+// we fetched counts, whoever sent it, or no proof would cross a single link into a crowd.
 func (in *Inbox) second(culprit identity.ID, m env.Message) bool {
-	d := in.docket
-	signed := d.proofs.second(culprit, m.From)
-	if signed == nil {
+	c, _ := in.docket.Conviction(culprit)
+	if c.lone == nil || (m.Peer.IsZero() && *c.lone == m.From) || !in.heeded(c.Accuser) {
 		return false
 	}
-	d.Sync.outdate()
-	if m.Peer.IsZero() && in.accusers.Afford(d.proofs.get(culprit).Accuser, accuserRate) {
-		d.herald.spread(proto.FormAllegation, signed)
-	}
+	in.docket.share(culprit)
 	return true
 }
 

@@ -14,6 +14,7 @@ import (
 const (
 	maxProofs     = 512
 	maxProofBytes = 768 << 10
+	maxLone       = 64
 	// bulky is more than a proof needs unless its culprit has padded it.
 	bulky = 4 << 10
 )
@@ -24,8 +25,8 @@ type Conviction struct {
 	Offence proto.Offence
 	Accuser identity.ID
 	Detail  string
-	// lone is the one neighbour that has brought a proof against a stranger, until a second does.
-	// Such a proof convicts here, but is not passed on.
+	// lone is the neighbour that brought a proof against a stranger, until a second copy comes from
+	// elsewhere. Such a proof convicts here, but is neither passed on nor saved.
 	lone *env.Port
 }
 
@@ -41,6 +42,9 @@ func (p *proofs) fits(size int) bool { return !p.byCulprit.Full() && p.bytes+siz
 
 // worth orders proofs for eviction.
 func (c Conviction) worth() int {
+	if c.lone != nil {
+		return -1
+	}
 	if len(c.Allegation) > bulky {
 		return 2 * int(c.Tie)
 	}
@@ -56,6 +60,11 @@ func (p *proofs) add(culprit identity.ID, c Conviction) (evicted []identity.ID, 
 	}
 	if c.Tie == env.Neighbor && p.crowdedByNeighbors() {
 		c.Tie = env.Stranger
+	}
+	if oldest, count := p.lones(); c.lone != nil && count == maxLone {
+		p.remove(oldest)
+		evicted, kept = p.add(culprit, c)
+		return append(evicted, oldest), kept
 	}
 	var candidates []identity.ID
 	if !p.fits(len(c.Allegation)) {
@@ -75,11 +84,26 @@ func (p *proofs) add(culprit identity.ID, c Conviction) (evicted []identity.ID, 
 		evicted = candidates[:len(evicted)+1]
 	}
 	for _, id := range evicted {
-		p.byCulprit.Delete(id)
+		p.remove(id)
 	}
 	p.byCulprit.Put(culprit, c)
-	p.bytes = bytes
+	p.bytes += len(c.Allegation)
 	return evicted, true
+}
+
+func (p *proofs) remove(culprit identity.ID) {
+	p.bytes -= len(p.get(culprit).Allegation)
+	p.byCulprit.Delete(culprit)
+}
+
+func (p *proofs) lones() (oldest identity.ID, count int) {
+	for id, c := range p.byCulprit.All() {
+		if c.lone != nil {
+			oldest = cmp.Or(oldest, id)
+			count++
+		}
+	}
+	return oldest, count
 }
 
 // crowdedByNeighbors reports whether they hold half the store. The rest stays open to new proofs.
@@ -91,18 +115,6 @@ func (p *proofs) crowdedByNeighbors() bool {
 		}
 	}
 	return 2*count >= maxProofs || 2*bytes >= maxProofBytes
-}
-
-// second records that a proof against a culprit has come from a port. It returns the one that we hold,
-// if that has now stopped being lone.
-func (p *proofs) second(culprit identity.ID, from env.Port) (allegation []byte) {
-	c := p.get(culprit)
-	if c.lone == nil || *c.lone == from {
-		return nil
-	}
-	c.lone = nil
-	p.byCulprit.Put(culprit, c)
-	return c.Allegation
 }
 
 func (p *proofs) get(id identity.ID) Conviction {

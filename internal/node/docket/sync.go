@@ -22,10 +22,7 @@ const (
 	longestDeferral = time.Minute
 )
 
-var (
-	askRate    = env.Rate{Every: time.Second, Burst: 3}
-	answerRate = env.Rate{Every: 500 * time.Millisecond, Burst: 4}
-)
+var askRate = env.Rate{Every: time.Second, Burst: 3}
 
 // An exchange is our catching up with one neighbour.
 type exchange struct {
@@ -131,6 +128,9 @@ func (s *Sync) askRate() env.Rate {
 	return env.Rate{Every: max(6*s.env.Attributes.HelloInterval, 12*s.env.Network.AckWait), Burst: 1}
 }
 
+// batchGap is the time between one neighbour's batches. τ′ says how slow the channel is.
+func (s *Sync) batchGap() time.Duration { return max(askRate.Every, s.env.Network.AckWait) }
+
 // fetched follows up a document that a neighbour sent us: it may have more, and ours may lack it.
 func (s *Sync) fetched(from identity.ID) {
 	x := lru.Touch(s.exchanges, from)
@@ -138,7 +138,7 @@ func (s *Sync) fetched(from identity.ID) {
 	if x.fetched > 1 {
 		return
 	}
-	s.env.After(askRate.Every, func() {
+	s.env.After(s.batchGap(), func() {
 		if x.fetched >= batchDocuments/2 { // we are far behind, so pauses would only draw it out
 			s.asks, s.changed = env.Limiter{}, env.Moment{}
 		}
@@ -155,7 +155,7 @@ func (s *Sync) fetched(from identity.ID) {
 // Answer sends a neighbour what its list lacks.
 func (s *Sync) Answer(m env.Message) {
 	missed, err := proto.DecodeMissed(m.Body)
-	if !s.env.Decoded(err) || !s.env.Afford(&lru.Touch(s.exchanges, m.Peer).answers, answerRate) {
+	if !s.env.Decoded(err) || !s.env.Afford(&lru.Touch(s.exchanges, m.Peer).answers, env.Rate{Every: s.batchGap() / 2, Burst: 4}) {
 		return
 	}
 	held := make(map[uint64]bool, len(missed.Held))

@@ -16,20 +16,15 @@ const (
 	maxLossCost     = 12
 )
 
-// LossCost is the expected number of transmissions to get a frame across and acknowledged. Recent
-// unicast counts before HELLOs, since radios treat the two very differently.
-func (n *Neighbor) LossCost() float64 {
+// Cost is the expected number of transmissions to get a frame across and acknowledged, plus what
+// doubt adds. Recent unicast counts before HELLOs, since radios treat the two very differently.
+func (n *Neighbor) Cost() float64 {
 	in, out := n.qualities()
 	delivery := in * out
 	if n.within(n.answered, trafficFor) {
 		delivery = float64(n.quality) / fullQuality
 	}
-	return min(1/delivery, maxLossCost)
-}
-
-// Cost is LossCost, plus what doubt adds.
-func (n *Neighbor) Cost() float64 {
-	cost := n.LossCost()
+	cost := min(1/delivery, maxLossCost)
 	switch {
 	case n.way != proto.Unicast:
 		cost += oneWayCost

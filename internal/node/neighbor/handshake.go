@@ -20,7 +20,7 @@ var retryGaps = [...]time.Duration{
 }
 
 const (
-	// idleTries are all that a handshake gets in a crowd, unless a message is waiting for it.
+	// In a crowd only idleTries are sent unless a message is waiting. The answer gets as long as ever.
 	idleTries  = 3
 	cookieLife = time.Minute
 )
@@ -91,11 +91,7 @@ func (h *handshaker) start(n *Neighbor) {
 
 func (h *handshaker) retry(n *Neighbor) {
 	hs := &n.handshake
-	tries := len(retryGaps)
-	if len(n.unsent) == 0 && h.Table.Crowded() {
-		tries = idleTries
-	}
-	if hs.tries >= tries {
+	if hs.tries == len(retryGaps) {
 		h.abandon(n)
 		if n.current == nil {
 			h.Prober.fail(n)
@@ -109,7 +105,9 @@ func (h *handshaker) retry(n *Neighbor) {
 	} else if !n.twoWay && hs.tries%3 == 0 && hs.tries > 0 && n.within(n.heardDirectly, oneInterval) {
 		hs.message.Way, n.wayBack = proto.Witnessed, nil
 	}
-	h.Radio.sendFrame(n, hs.message.Way, h.frame(hs.message))
+	if hs.tries < idleTries || len(n.unsent) > 0 || !h.Table.Crowded() {
+		h.Radio.sendFrame(n, hs.message.Way, h.frame(hs.message))
+	}
 	hs.timer.Set(retryGaps[hs.tries] + h.env.Contention())
 	hs.tries++
 }
@@ -137,14 +135,20 @@ func (h *handshaker) receive(a arrival, body []byte) {
 	case !h.env.Check(h.hooks.Admit(id, nil), env.DropBarred):
 	case m.Form == proto.FormInitiate:
 		h.respond(a, m, n)
-	case !h.env.Check(n != nil && n.handshake.pending != nil, env.DropReplay):
-	default:
-		h.env.Mark(&n.handshake.replied)
-		if m.Form == proto.FormCookie {
-			n.handshake.message.Cookie = m.Cookie
-		} else if h.env.Afford(&n.handshake.finishes, respondRate) {
-			h.finish(a, m, n)
-		}
+	case h.env.Check(n != nil, env.DropReplay):
+		h.answered(a, m, n)
+	}
+}
+
+func (h *handshaker) answered(a arrival, m proto.Handshake, n *Neighbor) {
+	hs := &n.handshake
+	h.env.Mark(&hs.replied) // even if it comes too late, it is no refusal
+	switch {
+	case !h.env.Check(hs.pending != nil, env.DropReplay):
+	case m.Form == proto.FormCookie:
+		hs.message.Cookie = m.Cookie
+	case h.env.Afford(&hs.finishes, respondRate):
+		h.finish(a, m, n)
 	}
 }
 

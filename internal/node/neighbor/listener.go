@@ -118,7 +118,10 @@ func (l listener) judgeLink(n *Neighbor, m *proto.Hello) {
 		}
 		n.confirm()
 	} else {
-		n.unlisted++
+		// In a crowd a newcomer's hurried HELLOs go unanswered, and come before it could have heard ours.
+		if l.Table.Sparse() || n.unlistedAt != l.Beacon.Number() {
+			n.unlisted, n.unlistedAt = n.unlisted+1, l.Beacon.Number()
+		}
 		if n.unlisted >= deafAfter && !n.within(n.reached, reachedFor) {
 			usable := n.way != proto.Witnessed && n.current != nil
 			n.twoWay, n.hearsUs, n.way = false, 0, proto.Witnessed

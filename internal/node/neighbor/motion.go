@@ -74,8 +74,7 @@ func (l *Layer) Forecast(theirs *proto.Position, age time.Duration) (risk float6
 	}
 	life := linkLife(ours, theirs, l.env.Age(l.env.Placed), age)
 	if max(ours.Speed, theirs.Speed) < stillSpeed {
-		// A range is only an estimate, and fixed nodes beyond it are better judged by their HELLOs.
-		return min(repairCost/life, stillCost), life > 0
+		return min(repairCost/life, stillCost), true // a range is only an estimate, and HELLOs will tell
 	}
 	return min(repairCost/life, movedCost), true
 }

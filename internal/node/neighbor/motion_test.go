@@ -52,7 +52,7 @@ func TestForecastNeedsRangesAndSparesFixedNodes(t *testing.T) {
 	}{
 		"no position":             {},
 		"no range":                {theirs: at(50, 20, 90, 0)},
-		"fixed, beyond its range": {theirs: at(300, 0.2, 0, 200)},
+		"fixed, beyond its range": {at(300, 0.2, 0, 200), true, stillCost},
 		"fixed, at the edge":      {at(199, 0.2, 0, 200), true, stillCost},
 		"moving, at the edge":     {at(199, 20, 90, 200), true, movedCost},
 		"five seconds left":       {at(100, 20, 90, 200), true, repairCost / 5},

@@ -38,6 +38,7 @@ type Neighbor struct {
 	hearsUs      uint8      // which of our last HELLOs it heard
 	listed       env.Moment // one of its HELLOs last acknowledged our newest
 	unlisted     int        // its HELLOs in a row that did not name us
+	unlistedAt   uint32     // our last HELLO when the latest of those came
 	acknowledged uint32     // the last of our HELLOs that it answered with a HELLO_ACK
 	answered     env.Moment // it last acknowledged a frame
 	reached      env.Moment // the same, for a frame that needed no witness

@@ -98,7 +98,7 @@ func (p *Prober) tick(n *Neighbor) {
 		h.timer.Set(gap)
 	case p.Table.Crowded():
 		// Most silent links in a crowd have moved apart, so a probe needs a HELLO that says otherwise.
-		if n.way != proto.Unicast || p.env.Age(n.listed) > min(n.HelloInterval/2, p.env.Age(h.failed)) {
+		if n.way != proto.Unicast || p.env.Age(n.listed) > p.env.Age(h.failed) || !n.within(n.listed, staleAfter) {
 			return
 		}
 		h.timer.Set(n.HelloInterval / 3)
