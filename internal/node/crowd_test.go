@@ -63,7 +63,7 @@ func TestCrowdLearnsToIgnoreARusher(t *testing.T) {
 		}
 		return count
 	}
-	if early, late := captured(sources[8:22]), captured(sources[22:]); early < 4 || late > 0 {
+	if early, late := captured(sources[8:22]), captured(sources[22:]); early < 2 || late > 0 {
 		t.Errorf("it was on %d of the first paths and %d of the later ones; want some, then none", early, late)
 	}
 }

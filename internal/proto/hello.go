@@ -109,7 +109,9 @@ func DecodeHello(statement []byte) (Hello, error) { return decodeHello(statement
 
 // DecodeHelloFor checks all that DecodeHello does, but of Near and Heard keeps only what may be
 // about one node. A listener needs no more, and hears many HELLOs.
-func DecodeHelloFor(statement []byte, id identity.ID) (Hello, error) { return decodeHello(statement, &id) }
+func DecodeHelloFor(statement []byte, id identity.ID) (Hello, error) {
+	return decodeHello(statement, &id)
+}
 
 func decodeHello(statement []byte, only *identity.ID) (Hello, error) {
 	stamp, r := openStatement(statement)

@@ -1,9 +1,9 @@
 package proto
 
 import (
-"slices"
+	"slices"
 
-"racsd/internal/wire"
+	"racsd/internal/wire"
 )
 
 // Sizes of a split message.

@@ -44,7 +44,7 @@ type Ledger struct {
 	host           Host
 	epoch          time.Duration // the ledger's clock when this process started
 	accounts       *lru.Map[identity.ID, *Account]
-	shared         Account // the usage of all peers without an account of their own
+	shared         Account                         // the usage of all peers without an account of their own
 	convicted      *lru.Map[identity.ID, struct{}] // bounded by the documents that bar them
 	suspensionsEnd time.Duration
 	friends        map[identity.ID]bool // named in the configuration

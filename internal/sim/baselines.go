@@ -44,15 +44,15 @@ const ms = time.Millisecond
 
 var tuned = map[string]map[string]baseline.Settings{
 	scenario.Field: {
-		None:      {Jitter: 10 * ms, Damping: 8, Replies: 6, RouteLife: 20000 * ms, Patience: 500 * ms},
+		None:      {Jitter: 10 * ms, Damping: 8, Replies: 6, RouteLife: 40000 * ms, Patience: 500 * ms},
 		Confidant: {Jitter: 10 * ms, Damping: 4, Replies: 3, RouteLife: 10000 * ms, Patience: 125 * ms, Tolerance: 3},
 		ARCS:      {Jitter: 10 * ms, Damping: 16, Replies: 3, RouteLife: 10000 * ms, Patience: 125 * ms, Tolerance: 3},
 		Castor:    {Thrift: 4, Timeout: 50 * ms},
 	},
 	scenario.Paper: {
-		None:      {Jitter: 80 * ms, Damping: 4, Replies: 3, RouteLife: 20000 * ms, Patience: 500 * ms},
-		Confidant: {Jitter: 80 * ms, Damping: 8, Replies: 3, RouteLife: 10000 * ms, Patience: 250 * ms, Tolerance: 0.75},
-		ARCS:      {Jitter: 20 * ms, Damping: 8, Replies: 3, RouteLife: 10000 * ms, Patience: 125 * ms, Tolerance: 1.5},
+		None:      {Jitter: 80 * ms, Damping: 4, Replies: 3, RouteLife: 10000 * ms, Patience: 125 * ms},
+		Confidant: {Jitter: 5 * ms / 2, Damping: 8, Replies: 3, RouteLife: 10000 * ms, Patience: 250 * ms, Tolerance: 0.75},
+		ARCS:      {Jitter: 20 * ms, Damping: 8, Replies: 3, RouteLife: 10000 * ms, Patience: 250 * ms, Tolerance: 1.5},
 		Castor:    {Thrift: 4, Timeout: 1000 * ms},
 	},
 }

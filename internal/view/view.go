@@ -30,7 +30,7 @@ type Position struct {
 	Longitude float64 `json:"longitude"`
 	Speed     float64 `json:"speed_mps"`
 	Course    float64 `json:"course_deg"` // clockwise from true north
-	Range     float64 `json:"range_m"` // its radio's reach; 0 if unknown
+	Range     float64 `json:"range_m"`    // its radio's reach; 0 if unknown
 }
 
 // A Node names a member of the mesh.

@@ -88,6 +88,16 @@ func (d *damper) passOver(fl *flood, from env.Port) bool {
 	return false
 }
 
+// shuns reports whether a cheap flood in a crowd does better without a copy: it has passed a node that
+// the origin heavily suspects, or has come too far for its steps, so that a cheat has cut some out.
+// A later request, with more effort, lets such copies through.
+func (d *damper) shuns(fl *flood, s *sighting) bool {
+	if fl.Effort >= proto.Careful || !d.thrifty() {
+		return false
+	}
+	return (fl.Effort == proto.Quick && s.penalty > topology.Heavy) || !d.links.Spans(fl.Position, len(s.Steps)+1)
+}
+
 // count takes a copy that has been weighed. Outside a crowd, one that the origin would like less
 // than our best does not stand in for it.
 func (d *damper) count(fl *flood, s *sighting) {

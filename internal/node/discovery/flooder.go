@@ -93,7 +93,7 @@ func (f *Flooder) Receive(m env.Message) {
 	}
 	s := f.gate.weigh(fl, heard, m.From)
 	switch {
-	case s == nil:
+	case s == nil, f.damper.shuns(fl, s):
 	case fl.Target != f.env.ID.Address() || (f.damper.thrifty() && s.link >= unknownLinkCost):
 		f.consider(m, fl, s) // in a crowd even the target waits for a copy over a surer link
 	case fl.worthAnswering(s) && f.gate.authentic(m, fl, s):

@@ -15,8 +15,8 @@ import (
 // What the link from a forwarder costs, in hops.
 const (
 	forecastLinkCost = 3 // we know only where it is
-	unknownLinkCost = 4 // we have not heard its HELLO
-	badLinkCost     = 8 // it does not answer us
+	unknownLinkCost  = 4 // we have not heard its HELLO
+	badLinkCost      = 8 // it does not answer us
 )
 
 // In a shuffled flood the claimed cost counts for little, beside a draw of up to shuffleSpread hops.

@@ -56,8 +56,8 @@ type origin struct {
 	recent          []stamped // route requests, by time
 	newest          proto.Millis
 	arrived         env.Moment // the request with that stamp
-	gains           int // how many in a row were stamped twice as far apart as they came
-	highest         uint32 // of its numbers
+	gains           int        // how many in a row were stamped twice as far apart as they came
+	highest         uint32     // of its numbers
 	lawful, modest  env.Limiter
 	muted, immodest env.Moment // it last overran the one, and the other
 	numbers         replay.Filter

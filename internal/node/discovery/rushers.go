@@ -8,7 +8,7 @@ import (
 	"racsd/internal/proto"
 )
 
-// A neighbour is rushing if it passed on this many of the last eight floods that we sampled.
+// A neighbour is rushing if it passed on this many of the last eight floods.
 const rushingFrom = 6
 
 // rushers notices neighbours that never leave a flood to the others. In a crowd an honest node
@@ -25,16 +25,13 @@ type record struct {
 
 func newRushers() *rushers { return &rushers{records: lru.New[env.Port, *record](proto.MaxHeard)} }
 
-// sample returns a number for every other flood, and 0 for the rest.
+// sample returns the number of a new flood.
 func (r *rushers) sample() uint32 {
 	r.floods++
-	if r.floods%2 == 1 {
-		return 0
-	}
-	return r.floods / 2
+	return r.floods
 }
 
-// heard notes that a neighbour passed on a sampled flood.
+// heard notes that a neighbour passed on a flood.
 func (r *rushers) heard(from env.Port, sample uint32) {
 	rec, ok := r.records.Get(from)
 	if !ok {
@@ -52,6 +49,6 @@ func (r *rushers) rushing(from env.Port) bool {
 	if !ok {
 		return false
 	}
-	missed := max(r.floods/2-rec.sample, 1) - 1 // the newest sample may not have reached it yet
+	missed := max(r.floods-rec.sample, 1) - 1 // the newest sample may not have reached it yet
 	return bits.OnesCount8(rec.passed<<missed) >= rushingFrom
 }

@@ -126,7 +126,7 @@ func (in *Inbox) allegation(m env.Message, signed []byte) bool {
 		if !in.heeded(verdict.Accuser.ID()) {
 			return false
 		}
-	case in.doubts(culprit):
+	case in.doubts(culprit, m.From):
 		lone = new(m.From)
 		d.herald.note(document, tally{copies: 1, lone: culprit})
 	}
@@ -142,9 +142,11 @@ func (in *Inbox) heeded(accuser identity.ID) bool {
 
 // doubts reports whether a proof should wait for a second copy. Anyone can prove an offence by a key
 // made for the purpose, whereas a real culprit's neighbours know it and all pass its proof on. Where
-// neighbours are few no second may come, but a node that has just started cannot tell that yet.
-func (in *Inbox) doubts(culprit identity.ID) bool {
-	counting := in.env.Running() < in.env.Attributes.HelloInterval/2
+// neighbours are few no second may come, but a node that has just started knows that they are few
+// only once they have greeted it.
+func (in *Inbox) doubts(culprit identity.ID, from env.Port) bool {
+	sender := in.links.Table.At(from)
+	counting := in.env.Running() < in.env.Attributes.HelloInterval/2 && (sender == nil || !sender.Confirmed())
 	return (in.links.Table.Ample() || counting) && in.docket.tie(culprit) == env.Stranger
 }
 

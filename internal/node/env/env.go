@@ -34,7 +34,7 @@ type Env struct {
 	Count   view.Counters
 
 	Attributes proto.Attributes // our own
-	Placed     Moment // the position in them was last set
+	Placed     Moment           // the position in them was last set
 	Leaving    bool
 	Uplink     bool
 

@@ -17,6 +17,7 @@ const (
 	steadyFrom = 4
 	// In a crowd, patientRequests cheap ones come before the ladder.
 	patientRequests = 4
+	crowdedAvoid    = 10 // entries
 
 	// The pause between requests grows to longestPause, and to twice that after wearyRequests.
 	longestPause  = 2 * time.Second
@@ -53,6 +54,9 @@ func (a *asker) ask(shun []topology.Route) time.Duration {
 
 // within ends the pause after wait at the latest.
 func (a *asker) within(wait time.Duration) { a.next = min(a.next, a.flow.Env.Now+wait) }
+
+// choosy reports whether a doubtful route should wait for another request. A crowd has other ways.
+func (a *asker) choosy() bool { return a.fruitless < patientRequests/2 && a.flow.Links.Table.Crowded() }
 
 // opened records that a path has been set up.
 func (a *asker) opened() { a.fruitless = 0 }
@@ -97,7 +101,7 @@ func (a *asker) effort() proto.Effort {
 func (a *asker) directions(effort proto.Effort, shun []topology.Route) []proto.Avoid {
 	f, limit := a.flow, proto.MaxAvoid
 	if f.Links.Table.Crowded() {
-		shun, limit = nil, proto.MaxAvoid/4 // another way is sure to be found, and every byte is flooded
+		shun, limit = nil, crowdedAvoid // another way is sure to be found, and every byte is flooded
 	} else if effort == proto.Quick {
 		limit /= 2
 	}

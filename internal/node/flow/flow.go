@@ -253,10 +253,14 @@ func (f *flow) lose(p *path, why string) {
 
 // fellShort acts on a path's END_ACKs: the flow moves first, and asks why afterwards.
 func (f *flow) fellShort(p *path, symptom audit.Symptom) {
-	if symptom == audit.Silence || p != f.active {
+	switch {
+	case symptom == audit.Silence || p != f.active:
 		p.diagnose(symptom)
 		f.lose(p, "its END_ACKs stopped")
-	} else if f.search.ailing(p) {
+	case symptom == audit.Loss && p.confirmed == 0 && p.packets > 0:
+		p.diagnose(symptom)
+		f.lose(p, "it delivers nothing but probes")
+	case f.search.ailing(p):
 		p.diagnose(symptom)
 	}
 }

@@ -114,8 +114,11 @@ func (s *search) offer(hedge bool) (topology.Choice, bool) {
 		}
 	}
 	choice, ok := f.Graph.Best(f.to, shun)
+	shunned := slices.ContainsFunc(shun, func(r topology.Route) bool { return slices.Equal(r, choice.Route) })
 	switch {
 	case !ok:
+		return choice, false
+	case f.active == nil && s.asker.choosy() && (shunned || f.Graph.Suspects(choice.Route)):
 		return choice, false
 	case f.active == nil:
 		cheaper := !slices.ContainsFunc(s.attempts, func(p *path) bool { return f.Graph.Price(p.route) < choice.Cost+1 })

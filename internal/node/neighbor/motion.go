@@ -9,7 +9,7 @@ import (
 
 const (
 	// metresPerUnit is the length of 10⁻⁷ degrees of latitude.
-	metresPerUnit = 0.0111195
+	metresPerUnit  = 0.0111195
 	radiansPerUnit = math.Pi / 180e7
 
 	// A link with t seconds to live costs repairCost/t hops more, up to movedCost.
@@ -69,7 +69,7 @@ func linkLife(a, b *proto.Position, ageA, ageB time.Duration) float64 {
 // It needs the positions and ranges of both ends; age is that of theirs.
 func (l *Layer) Forecast(theirs *proto.Position, age time.Duration) (risk float64, known bool) {
 	ours := l.env.Attributes.Position
-	if ours == nil || theirs == nil || ours.Range == 0 || theirs.Range == 0 {
+	if !ranged(ours) || !ranged(theirs) {
 		return 0, false
 	}
 	life := linkLife(ours, theirs, l.env.Age(l.env.Placed), age)
@@ -78,6 +78,18 @@ func (l *Layer) Forecast(theirs *proto.Position, age time.Duration) (risk float6
 	}
 	return min(repairCost/life, movedCost), true
 }
+
+// Spans reports whether so many hops could reach from a position to ours, or that nobody can tell.
+func (l *Layer) Spans(theirs *proto.Position, hops int) bool {
+	ours := l.env.Attributes.Position
+	if !ranged(ours) || !ranged(theirs) {
+		return true
+	}
+	apart, reach := offset(ours, theirs), float64(hops)*float64(max(ours.Range, theirs.Range))
+	return apart.dot(apart) <= reach*reach
+}
+
+func ranged(p *proto.Position) bool { return p != nil && p.Range > 0 }
 
 func (n *Neighbor) forecast() (risk float64, known bool) {
 	return n.layer.Forecast(n.Position, n.layer.env.Age(n.described))

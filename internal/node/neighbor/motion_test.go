@@ -41,6 +41,18 @@ func TestLinkLife(t *testing.T) {
 	}
 }
 
+func TestSpans(t *testing.T) {
+	l := &Layer{env: new(env.Env)}
+	far := at(590, 0, 0, 150)
+	if !l.Spans(far, 1) {
+		t.Error("a node with no position rules a hop out")
+	}
+	l.env.Attributes.Position = at(0, 0, 0, 200)
+	if l.Spans(far, 2) || !l.Spans(far, 3) || !l.Spans(at(590, 0, 0, 0), 1) {
+		t.Error("590 m should take three hops of 200 m, and any number of an unknown range")
+	}
+}
+
 func TestForecastNeedsRangesAndSparesFixedNodes(t *testing.T) {
 	l := &Layer{env: new(env.Env)}
 	l.env.Attributes.Position = at(0, 0, 0, 200)

@@ -151,6 +151,11 @@ func (g *Graph) doubt(from, to identity.ID, relay bool, shun []Route) float64 {
 	return cost
 }
 
+// Suspects reports whether one of a route's relays is heavily suspected.
+func (g *Graph) Suspects(route Route) bool {
+	return slices.ContainsFunc(route.Relays(), func(h Hop) bool { return g.Suspicion.Node(h.ID.Short()) > Heavy })
+}
+
 // Price is what a route costs now, on the same scale as Best with nothing shunned.
 func (g *Graph) Price(route Route) float64 {
 	total := 0.0
@@ -184,7 +189,9 @@ func (g *Graph) Avoid(to netip.Addr, shun []Route, limit int) []proto.Avoid {
 		}
 	}
 	for _, a := range g.Suspicion.Worst() {
-		add(a)
+		if a.From == 0 || !g.neighbors.Crowded() { // a crowd has many links round each node
+			add(a)
+		}
 	}
 	return list
 }

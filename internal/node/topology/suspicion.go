@@ -19,6 +19,9 @@ const (
 	Lost     = 8.0 // receipts show packets vanishing or waiting there
 )
 
+// Heavy is a node's suspicion for a minute after packets vanished beside it.
+const Heavy = Lost * 3 / 8
+
 const (
 	maxSuspicion      = 30
 	suspicionHalfLife = 3 * time.Minute
