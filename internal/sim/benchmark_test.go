@@ -27,8 +27,8 @@ func benchmark(b *testing.B, s scenario.Scenario) {
 	for b.Loop() {
 		result = mustRun(b, s)
 	}
-	if result.HonestConvicted > 0 {
-		b.Errorf("%d honest nodes were convicted", result.HonestConvicted)
+	if result.HonestConvicted > 0 || result.OffendersMissed > 0 {
+		b.Errorf("%d honest nodes were convicted, and %d offenders were seen but not", result.HonestConvicted, result.OffendersMissed)
 	}
 	var memory runtime.MemStats
 	runtime.ReadMemStats(&memory)
@@ -36,4 +36,6 @@ func benchmark(b *testing.B, s scenario.Scenario) {
 	b.ReportMetric(float64(result.Receptions), "receptions")
 	b.ReportMetric(result.Delivery, "delivery")
 	b.ReportMetric(result.DetectionRate, "detection")
+	b.ReportMetric(float64(result.OffendersSeen), "offenders-seen")
+	b.ReportMetric(result.FalseAccusationRate, "honest-listed")
 }
