@@ -17,7 +17,7 @@ func BenchmarkTableV(b *testing.B) {
 
 func Benchmark5000Nodes(b *testing.B) {
 	s := profile(scenario.Paper, RACS)
-	s.Nodes, s.Malicious, s.WarmUp.Duration, s.Duration.Duration = 5000, 500, 10*time.Second, 5*time.Second
+	s.Nodes, s.Malicious, s.WarmUp.Duration, s.Duration.Duration = 5000, 500, 30*time.Second, 15*time.Second
 	benchmark(b, s)
 }
 
