@@ -61,7 +61,7 @@ func (p *proofs) add(culprit identity.ID, c Conviction) (evicted []identity.ID, 
 	if c.Tie == env.Neighbor && p.crowdedByNeighbors() {
 		c.Tie = env.Stranger
 	}
-	if oldest, count := p.lones(); c.lone != nil && count == maxLone {
+	if oldest, full := p.lonesFull(c); full {
 		p.remove(oldest)
 		evicted, kept = p.add(culprit, c)
 		return append(evicted, oldest), kept
@@ -96,14 +96,19 @@ func (p *proofs) remove(culprit identity.ID) {
 	p.byCulprit.Delete(culprit)
 }
 
-func (p *proofs) lones() (oldest identity.ID, count int) {
-	for id, c := range p.byCulprit.All() {
-		if c.lone != nil {
+// lonesFull reports whether c would be one lone proof too many, and which must then go.
+func (p *proofs) lonesFull(c Conviction) (oldest identity.ID, full bool) {
+	if c.lone == nil {
+		return oldest, false
+	}
+	count := 0
+	for id, held := range p.byCulprit.All() {
+		if held.lone != nil {
 			oldest = cmp.Or(oldest, id)
 			count++
 		}
 	}
-	return oldest, count
+	return oldest, count == maxLone
 }
 
 // crowdedByNeighbors reports whether they hold half the store. The rest stays open to new proofs.

@@ -101,7 +101,7 @@ func (t *Table) resolve(to netip.Addr) netip.Addr {
 }
 
 func (t *Table) serves(id identity.ID, prefix netip.Prefix) bool {
-	if id == t.Env.ID || t.Ledger.Standing(id) == view.Convicted {
+	if id == t.Env.ID || t.Ledger.Convicted(id) {
 		return false
 	}
 	f, ok := t.flows.Get(id.Address())
@@ -230,7 +230,7 @@ func (t *Table) Failed(n *neighbor.Neighbor) {
 
 // Bar gives up the paths that pass a node which is no longer trusted, or end at a convicted one.
 func (t *Table) Bar(id identity.ID) {
-	convicted := t.Ledger.Standing(id) == view.Convicted
+	convicted := t.Ledger.Convicted(id)
 	t.abandon(func(p *path) bool { return p.route.Relays().Has(id) || (convicted && p.route.Has(id)) }, "a node on it is blacklisted")
 }
 
