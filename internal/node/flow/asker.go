@@ -68,7 +68,7 @@ func (a *asker) within(wait time.Duration) { a.next = min(a.next, a.flow.Env.Now
 func (a *asker) choosy() bool { return a.fruitless < patientRequests && !a.mapped() }
 
 // mapped reports whether the map can be relied on for a route.
-func (a *asker) mapped() bool { return a.flow.listed() && !a.flow.Graph.Map.Drifting() }
+func (a *asker) mapped() bool { return a.flow.Graph.Maps(topology.ShortOf(a.flow.to)) }
 
 // opened records that a path has been set up.
 func (a *asker) opened() { a.fruitless = 0 }

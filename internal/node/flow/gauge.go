@@ -58,8 +58,8 @@ func (s showing) ailing() bool { return s.lossy || s.slow }
 // plain reports whether the trouble is more than the load that we can see would explain.
 func (s showing) plain() bool { return s.ailing() && (s.loss > heavyLoss || s.load < quietLoad) }
 
-// owes reports that what the path has not confirmed is most likely lost, and worth sending again.
-func (s showing) owes() bool { return s.loss > heavyLoss && s.goodput < bulkRate }
+// owes reports that some of what the path has not confirmed may be lost, and is little enough to send again.
+func (s showing) owes() bool { return s.loss > 0 && s.goodput < bulkRate }
 
 func (s showing) symptom() audit.Symptom {
 	if s.slow && (!s.lossy || s.loss < blameLoss) {

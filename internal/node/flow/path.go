@@ -122,8 +122,7 @@ func (p *path) broke(i int, why string) {
 	shown := p.flow.Graph.Cut(p.route, i)
 	// Movement hardly explains a link that was attested a moment ago, or silence on one that both its ends list.
 	from, to := p.flow.Graph.Ends(p.route, i)
-	_, mapped := p.flow.Graph.Map.Cost(from.Short(), to.Short())
-	if p.state == opening && (shown < p.patience() || (mapped && !p.flow.Graph.Map.Drifting() && !p.refused())) {
+	if p.state == opening && (shown < p.patience() || (p.flow.Graph.MapsLink(from.Short(), to.Short()) && !p.refused())) {
 		weight = topology.WentDark
 	}
 	p.flow.Graph.Blame(p.route, i, weight)

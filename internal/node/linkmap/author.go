@@ -13,7 +13,7 @@ import (
 const (
 	// A change waits until our links have been still for settle times τ′, and more in a crowd, but no
 	// longer than longestSettle times, so that one record tells of several.
-	settle, longestSettle = 3, 16
+	settle, longestSettle = 3, 20
 	// After a burst of recordBurst, our record changes once in leastGap, or in 2τ′ for each node on the
 	// map if that is longer. So those nodes together make at most two records a second. A change that
 	// neither takes a broken link off the map nor adds one that nothing bypasses is slower by minorFactor.

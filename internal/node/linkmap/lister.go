@@ -14,16 +14,16 @@ import (
 const (
 	// leastHellos of a neighbour's last eight must have arrived for its link to be listed.
 	leastHellos = 3
-	// A link is listed once it has worked for probation times τ′, and for half as long again for each
-	// link that we have lately lost. So a node on the move lists few links, or none.
-	probation     = 6
-	churnHalfLife = 2 * time.Minute
+	// A link is listed once it has worked for probation times τ′, or far longer while neighbours keep
+	// leaving. So a node that moves fast lists few links, or none.
+	probation = 6
 	// A listed link may be out of order for grace times τ′, as while its far end restarts.
 	grace      = 12
 	costMemory = 10 * time.Second
 	// A link has drifted when it has cost under goodCost, and now costs more, and driftFactor times as much.
-	// One may have met an obstacle, but more than mostDrift within churnHalfLife show movement.
-	goodCost, driftFactor, mostDrift = 1, 2, 1.5
+	// One may have met an obstacle, but more than mostDrift within driftHalfLife show movement.
+	goodCost, driftFactor, mostDrift = 1, 3, 1.5
+	driftHalfLife                    = 2 * time.Minute
 )
 
 // A link is one of ours, as a candidate for the record.
@@ -44,7 +44,6 @@ type link struct {
 type lister struct {
 	m        *Map
 	links    map[identity.ShortID]*link
-	churn    float64
 	drift    float64 // links that have lately drifted
 	reviewed time.Duration
 	changed  env.Moment // a link last began or ceased to be lasting
@@ -56,14 +55,13 @@ func (l *lister) lasting(id identity.ShortID) bool { return l.links[id] != nil &
 
 func (l *lister) isTrunk(id identity.ShortID) bool { return l.links[id] != nil && l.links[id].trunk }
 
-func fade(passed time.Duration) float64 { return math.Exp2(-float64(passed) / float64(churnHalfLife)) }
+func fade(passed time.Duration) float64 { return math.Exp2(-float64(passed) / float64(driftHalfLife)) }
 
 func (l *lister) review() {
 	e := l.m.Env
 	passed := e.Since(l.reviewed)
 	l.reviewed = e.Now
-	left := fade(passed)
-	l.churn, l.drift = l.churn*left, l.drift*left
+	l.drift *= fade(passed)
 	for id, k := range l.links { // in any order, since each adds the same
 		if k.Gone() {
 			l.set(k, false)
@@ -119,7 +117,7 @@ func (l *lister) follow(k *link, passed time.Duration) {
 	}
 	k.cost = k.Cost()
 	k.least = k.cost
-	wait := time.Duration(probation * float64(e.Network.AckWait) * (1 + l.churn/2))
+	wait := l.m.Links.Table.Defer(probation * e.Network.AckWait)
 	if l.listsUs(k) || (k.Hellos.Run() >= leastHellos && e.Age(k.since) >= wait && k.Surveyed()) {
 		l.set(k, true)
 	} else if e.Age(k.since) < wait || !k.Surveyed() {
@@ -133,15 +131,13 @@ func (l *lister) set(k *link, lasting bool) {
 	}
 	k.lasting, l.m.stale = lasting, true
 	l.m.Env.Mark(&l.changed)
-	if lasting {
+	if k.trunk = false; lasting {
 		l.m.Spreader.Review()
-	} else if k.trunk = false; l.m.self != nil && l.m.self.Lists(k.ID.Short()) {
-		l.churn++
 	}
 }
 
 // listsUs reports whether the far end has already found the link lasting, as after our own restart.
 func (l *lister) listsUs(k *link) bool {
 	n := l.m.nodes[k.ID.Short()]
-	return n != nil && n.Lists(l.m.Env.ID.Short()) && l.churn < 1
+	return n != nil && n.Lists(l.m.Env.ID.Short()) && !l.m.Drifting()
 }

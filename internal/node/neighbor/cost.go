@@ -26,6 +26,8 @@ const (
 	helloMemory = 16
 	// A link is young until it has lasted for grownHellos.
 	grownHellos = 8
+	// One of a few HELLOs may be lost by chance. Beside a driver's figure, loss counts in full only over tellingHellos.
+	tellingHellos = 12
 )
 
 // Cost is the time that it takes to get a packet to the neighbour, by the link in use. It is meant
@@ -63,13 +65,16 @@ func (n *Neighbor) linkCost(l *link) float64 {
 	}
 	delivery := n.delivery(l)
 	airtime := (1 - handlingCost) / delivery // a radio answers loss by slowing down
-	if rate, _ := l.speed.rate(e, via.Rate); rate > 0 {
+	if rate, from := l.speed.rate(e, via.Rate); rate > 0 {
+		if from == view.RateFromDriver {
+			delivery = math.Pow(delivery, min(1, l.hellos.sent/tellingHellos))
+		}
 		airtime = 8 * proto.MaxFrame / rate / e.FrameTime().Seconds()
 		// A long frame is also likelier to collide, and the more neighbours there are, the shorter is long.
 		airtime *= math.Sqrt(max(1, airtime*min(n.layer.Table.Crowding(), 4)))
 	}
 	if l == n.link && n.within(n.answered, trafficFor) {
-		delivery = min(delivery, float64(n.quality)/fullQuality)
+		delivery = min(delivery, 1-(1-float64(n.quality)/fullQuality)*e.Calm()) // a full channel loses frames on any link
 	}
 	// Squared, because a link that loses short HELLOs does far worse with full frames.
 	return min((handlingCost+airtime)/(delivery*delivery)+float64(l.speed.delay)/float64(DelayPerCost), maxCost)

@@ -22,7 +22,7 @@ var retryGaps = [...]time.Duration{
 const (
 	handshakeLife = 1500 * time.Millisecond // the sum of retryGaps, and so the longest round trip of a link
 	// firstKeys links get keys at once. Others need provingHellos, and the time of keyingFrames for each that has them.
-	firstKeys, provingHellos, keyingFrames = 4, 3, 50
+	firstKeys, provingHellos, keyingFrames = 4, 3, 10
 	cookieLife                             = time.Minute
 )
 
@@ -98,7 +98,7 @@ func (h *handshaker) prepare(n *Neighbor) {
 	switch rest := float64(keyed*keyingFrames) * min(least*least, 1) * float64(h.env.FrameTime()); {
 	case keyed < firstKeys && h.env.Spare(&h.ahead, aheadRate):
 		h.start(n)
-	case best != nil && h.env.Age(h.prepared) > h.env.Stretch(h.Table.deferred(time.Duration(rest))):
+	case best != nil && h.env.Age(h.prepared) > h.env.Stretch(h.Table.Defer(time.Duration(rest))):
 		h.env.Mark(&h.prepared)
 		h.start(best)
 	}

@@ -27,6 +27,9 @@ const (
 	// Among a few nodes, the surveys of each take one part in surveyShare of the channel.
 	surveyShare = 45
 	surveyGap   = 100 * time.Millisecond
+	// A crowd that starts together would drown its first HELLOs in surveys. So it gives the radio's driver
+	// driverWait to make them needless.
+	driverWait = 2100 * time.Millisecond
 
 	// surveyEcho marks the number of a survey's echo.
 	surveyEcho = 1 << 31
@@ -69,6 +72,10 @@ func (s *surveyor) next() {
 	if s.neighbor != nil {
 		s.spent += trainTime * s.env.FrameTime() // an echo was lost, most likely after many tries
 		s.finish()
+		return
+	}
+	if wait := driverWait - s.env.Age(s.Beacon.began); wait > 0 && s.Table.Len() > few {
+		s.timer.Set(wait + s.env.Jitter(surveyGap*time.Duration(s.Table.Len())))
 		return
 	}
 	for n := range s.Table.All() {
@@ -186,7 +193,7 @@ func (s *surveyor) finish() {
 	if !s.neighbor.gone {
 		s.neighbor.chooseLink()
 	}
-	rest := surveyGap + s.Table.deferred(s.Table.Divide(s.spent*surveyShare))
+	rest := surveyGap + s.Table.Defer(s.Table.Divide(s.spent*surveyShare))
 	s.rested = s.env.Now + s.env.Stretch(rest)
 	if s.link.surveys == 1 {
 		rest = min(rest, s.env.Stretch(rest)/4)

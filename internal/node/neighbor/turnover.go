@@ -19,8 +19,8 @@ func (t *Table) noteTurnover() {
 	t.turnover = float64(left) / float64(keyed)
 }
 
-// deferred lengthens a pause between efforts that pay only if a link lasts. A cheat can feign
+// Defer lengthens a pause between efforts that pay only if a link lasts. A cheat can feign
 // turnover, so that adds a minute at most.
-func (t *Table) deferred(pause time.Duration) time.Duration {
+func (t *Table) Defer(pause time.Duration) time.Duration {
 	return pause + min(time.Duration(float64(pause)*(mostSlowing-1)*t.turnover*t.turnover), time.Minute)
 }

@@ -15,9 +15,10 @@ import (
 // the ranks, so that nobody starves.
 const evenShare = 10
 
-// On a busy channel a penalised source gets only a trickle: one frame in the time of trickleFrames.
-// Order within one queue is not enough, since what we send for it is air that our neighbours' queues wait for.
-const trickleFrames = 500
+// On a busy channel penalised sources share a trickle. Order within one queue is not enough, since what
+// we send for them is air that our neighbours' queues wait for. A frame costs tricklePrice, and more as
+// the channel fills. So a lone source gets about one in the time of 500.
+const trickleFrames, trickleBurst, tricklePrice = 80, 96, 2
 
 // An Owner is the path that a lane belongs to.
 type Owner interface {
@@ -31,9 +32,10 @@ type Owner interface {
 
 // A Lane is one path's backlog.
 type Lane struct {
-	Owner Owner
-	From  identity.ShortID // the previous hop
-	Rank  reputation.Rank
+	Owner  Owner
+	From   identity.ShortID // the previous hop
+	Source identity.ShortID
+	Rank   reputation.Rank
 	// Own marks this node's traffic. It ranks level with the best that is waiting: above it, a busy
 	// node would stop relaying, and below it, relaying would cost the node its own service.
 	Own bool
@@ -63,11 +65,14 @@ type Queue struct {
 	spare   []*group
 	length  int
 	served  uint64
-	trickle env.Limiter // for all penalised sources together
+	trickle *env.Share
 }
 
 // New returns an empty queue.
-func New(e *env.Env) *Queue { return &Queue{env: e, groups: make(map[identity.ShortID]*group)} }
+func New(e *env.Env) *Queue {
+	trickle := env.NewShare(e, env.Rate{Every: trickleFrames * e.FrameTime(), Burst: trickleBurst})
+	return &Queue{env: e, groups: make(map[identity.ShortID]*group), trickle: trickle}
+}
 
 // Len is the number of frames waiting.
 func (q *Queue) Len() int { return q.length }
@@ -106,7 +111,7 @@ func (q *Queue) Serve(o env.Opening) bool {
 		switch {
 		case wait > q.env.HoldLimit() && !l.Own: // the limit is on holding others' packets
 			q.shed(l, env.DropExpired)
-		case !l.Own && l.Rank < reputation.StrangerRank && !q.spares():
+		case !l.Own && l.Rank < reputation.StrangerRank && !q.spares(l):
 			q.shed(l, env.DropQueueFull)
 		case l.codel.drops(q.env.Now, wait, q.target(l), max(codelInterval, l.RoundTrip), l.Len()):
 			q.shed(l, env.DropQueueDelay)
@@ -124,8 +129,8 @@ func (q *Queue) Serve(o env.Opening) bool {
 }
 
 // spares reports whether the channel has room for a frame of a penalised source.
-func (q *Queue) spares() bool {
-	return !q.env.Busy() || q.env.Spare(&q.trickle, env.Rate{Every: trickleFrames * q.env.FrameTime(), Burst: 8})
+func (q *Queue) spares(l *Lane) bool {
+	return !q.env.Busy() || q.trickle.Allow(int(tricklePrice/q.env.Calm()), env.Claimant(l.From), env.Claimant(l.Source))
 }
 
 // target is the standing delay that the queue tolerates: a few frames' worth, and more on a long

@@ -17,6 +17,9 @@ import (
 // rankLife spares each packet a look at the ledger.
 const rankLife = time.Second / 4
 
+// A link has faded when it costs over fadedCost, and fadedFactor times what it did at the set-up.
+const fadedCost, fadedFactor = 4, 2
+
 // ackRate is above the pace at which a destination acknowledges. It is looser the farther a relay
 // is from there, so that only a cheat's own neighbour ever drops its excess.
 func ackRate(hopsAhead int) env.Rate {
@@ -41,6 +44,7 @@ type transit struct {
 	ranked    env.Moment
 	rankedAt  uint32 // total.offered by then
 	broken    bool
+	cost      float64 // of the next link, at the set-up
 	began     time.Duration
 	setUp     time.Duration // how long the hops ahead took over the set-up
 	acks      env.Limiter
@@ -66,10 +70,10 @@ func openTransit(p *path, request []byte, nodes topology.Route, place int) {
 		return
 	}
 	t := &transit{path: p, next: next, ahead: nodes[place+1:], place: audit.Place{Before: place + 1, Nodes: len(nodes)}}
-	t.lane = queue.Lane{Owner: t, From: p.previous.ID.Short()}
+	t.lane = queue.Lane{Owner: t, From: p.previous.ID.Short(), Source: p.source.ID.Short()}
 	t.wait.Init(&p.Env.Clock, t.giveUpWaiting)
 	t.settling.Init(&p.Env.Clock, t.settle)
-	p.transit = t
+	p.transit, t.cost = t, next.Cost()
 	p.enter()
 	t.ask(proto.CodeSetup, request)
 	t.began = p.Env.Now
@@ -123,6 +127,7 @@ func (t *transit) forward(data proto.Data) {
 	t.total.offered++
 	if t.Env.Age(t.ranked) > rankLife {
 		t.rank()
+		t.checkLink()
 	}
 	if !t.settling.Running() {
 		t.settling.Set(t.Env.Network.Round)
@@ -177,6 +182,14 @@ func (t *transit) rank() {
 	stranger := t.previous.ID == t.source.ID && t.lane.Rank == reputation.StrangerRank && t.Env.Tuning.Uses(env.Reputation)
 	if stranger && t.Env.Busy() && t.Tester.Burdens(t.previous, packets) {
 		t.lane.Rank = reputation.PenalizedRank
+	}
+}
+
+// checkLink gives the path up once its next link has faded. The radio's repeats would hide that from
+// the source, at many times the airtime. If there is no better way, the source will set this one up again.
+func (t *transit) checkLink() {
+	if t.watch != nil && t.next.Cost() > max(fadedCost, fadedFactor*t.cost) {
+		t.fail(false)
 	}
 }
 

@@ -141,16 +141,16 @@ func (w *walk) expand(l *label) {
 	id := l.ID.Short()
 	if n := w.Map.Get(id); n != nil {
 		for peer, cost := range w.Map.Peers(n) {
-			if !w.wary { // the floods may be a cheat's
-				cost = w.aged(cost)
+			if !w.current() && !w.wary { // the floods may be a cheat's
+				cost += staleCost
 			}
-			w.relax(l, Hop{peer.Key, peer.ID}, cost, !w.Map.Drifting())
+			w.relax(l, Hop{peer.Key, peer.ID}, cost, w.current())
 		}
 	}
 	v := w.Vertex(id)
 	for i := 0; v != nil && i < len(v.edges); i++ {
 		e := v.edges[i]
-		if _, mapped := w.Map.Cost(id, e.to); (!mapped || w.outdoesMap(&e)) && w.env.Age(e.seen) <= time.Duration(w.caution*float64(edgeLife)) && !w.isCut(id, e.to) && w.vertices.Has(e.to) {
+		if !w.MapsLink(id, e.to) && w.env.Age(e.seen) <= time.Duration(w.caution*float64(edgeLife)) && !w.isCut(id, e.to) && w.vertices.Has(e.to) {
 			w.relax(l, w.Vertex(e.to).Hop, e.cost, false)
 		}
 	}

@@ -39,10 +39,9 @@ type Vertex struct {
 }
 
 type edge struct {
-	to     identity.ShortID
-	cost   float64
-	priced bool // by a flood
-	seen   env.Moment
+	to   identity.ShortID
+	cost float64
+	seen env.Moment
 }
 
 // An experience is what a node has done with our own traffic.
@@ -120,10 +119,10 @@ func (g *Graph) Learn(route Route, cost func(i int) float64) {
 			if len(from.edges) == maxEdges {
 				from.edges = slices.Delete(from.edges, 0, 1)
 			}
-			from.edges = append(from.edges, edge{to: to.ID.Short(), cost: 1})
+			listed, _ := g.Map.Cost(from.ID.Short(), to.ID.Short())
+			from.edges = append(from.edges, edge{to: to.ID.Short(), cost: max(1, listed)})
 			e = &from.edges[len(from.edges)-1]
 		}
-		e.priced = cost != nil || (e.priced && g.env.Age(e.seen) < drawnLife)
 		if cost != nil {
 			e.cost = max(1, cost(i))
 			if x, ok := g.experiences.Get(from.ID.Short()); ok {

@@ -34,37 +34,38 @@ func (g *Graph) linkCost(from, to identity.ID) (cost float64, attested bool) {
 	if n := g.neighbors.Get(to); from == g.env.ID && n != nil {
 		return g.ownCost(n), true
 	}
-	e := g.Vertex(from.Short()).edge(to.Short())
-	if cost, ok := g.Map.Cost(from.Short(), to.Short()); ok && !g.outdoesMap(e) {
-		return g.aged(cost), true
-	}
-	if e != nil {
+	listed, mapped := g.Map.Cost(from.Short(), to.Short())
+	switch e := g.Vertex(from.Short()).edge(to.Short()); {
+	case mapped && g.current():
+		return listed, true
+	case e != nil && (!mapped || g.env.Age(e.seen) < drawnLife):
 		return e.cost, true
+	case mapped:
+		return listed + staleCost, true
 	}
 	return 1, false
 }
 
-// aged prices a link by its record. Among nodes on the move that is a poor guide.
-func (g *Graph) aged(listed float64) float64 {
-	if g.Map.Drifting() {
-		return listed + staleCost
-	}
-	return listed
-}
+// current reports whether the map is up to date, as far as we can tell. If not, it has no more say than
+// no map would have, and its links serve only where floods find nothing.
+func (g *Graph) current() bool { return !g.Map.Drifting() }
 
-// outdoesMap reports whether a flood has given a better idea of a link than its record does.
-func (g *Graph) outdoesMap(e *edge) bool {
-	return e != nil && e.priced && g.Map.Drifting() && g.env.Age(e.seen) < drawnLife
+// Maps reports whether the map can be relied on for a route to a node.
+func (g *Graph) Maps(id identity.ShortID) bool { return g.current() && g.Map.Get(id) != nil }
+
+// MapsLink reports whether it can be relied on for a link.
+func (g *Graph) MapsLink(a, b identity.ShortID) bool {
+	_, listed := g.Map.Cost(a, b)
+	return listed && g.current()
 }
 
 // ownCost prices our own link as the map does others'. What we hear of a neighbour says little of how it
 // hears us, so its word counts too, and a link that it has left out of its record is a poor bet.
 func (g *Graph) ownCost(n *neighbor.Neighbor) float64 {
-	far := g.Map.Get(n.ID.Short())
-	if far == nil || g.Map.Drifting() {
+	if !g.Maps(n.ID.Short()) {
 		return n.Cost()
 	}
-	if back, listed := far.CostTo(g.env.ID.Short()); listed {
+	if back, listed := g.Map.Get(n.ID.Short()).CostTo(g.env.ID.Short()); listed {
 		return max(n.Cost(), back)
 	}
 	return unlistedFactor * n.Cost()
