@@ -10,8 +10,10 @@ import (
 const (
 	// doubtProbes go unanswered before a link counts as failed. Counting probes rather than time
 	// keeps a stall of our own from failing every link.
-	doubtProbes   = 4
-	leastProbeGap = 70 * time.Millisecond
+	doubtProbes = 4
+	// A lossy link gets up to mostDoubtProbes: as many as it would lose in a row only by rareChance.
+	mostDoubtProbes, rareChance = 16, 0.02
+	leastProbeGap               = 70 * time.Millisecond
 	// eagerProbes is how many are sent at probeGap before the pace slows.
 	eagerProbes = 100
 	probeGap    = 300 * time.Millisecond
@@ -54,6 +56,16 @@ func (n *Neighbor) Reachable(stretch time.Duration) bool {
 		return n.current != nil && e.Age(n.current.answered) <= stretch/2
 	}
 	return (n.current != nil && e.Age(n.current.answered) <= stretch) || e.Age(n.handshake.replied) > stretch
+}
+
+// probesToFail is how many echoes in a row the link would hardly lose by chance.
+func (n *Neighbor) probesToFail() int {
+	delivery := float64(n.quality) / fullQuality
+	probes, chance := 0, 1.0
+	for ; probes < doubtProbes || (probes < mostDoubtProbes && chance > rareChance); probes++ {
+		chance *= 1 - delivery*delivery
+	}
+	return probes
 }
 
 // A Prober tests links with DATA of our own, which the neighbour is to relay straight back. Probes
@@ -102,7 +114,7 @@ func (p *Prober) tick(n *Neighbor) {
 		h.doubted = false // it was only late
 		n.link.answered()
 		return
-	case !h.silent && h.unanswered >= doubtProbes:
+	case !h.silent && h.unanswered >= n.probesToFail():
 		p.fail(n)
 		return
 	case !h.silent:

@@ -41,6 +41,8 @@ type Lane struct {
 	Own bool
 	// RoundTrip is about how long the path's senders take to notice a drop.
 	RoundTrip time.Duration
+	// Clear says that the path ahead has lately shown no queue, so that its traffic is in nobody's way.
+	Clear bool
 
 	frames env.FIFO
 	group  *group
@@ -130,7 +132,7 @@ func (q *Queue) Serve(o env.Opening) bool {
 
 // spares reports whether the channel has room for a frame of a penalised source.
 func (q *Queue) spares(l *Lane) bool {
-	return !q.env.Busy() || q.trickle.Allow(int(tricklePrice/q.env.Calm()), env.Claimant(l.From), env.Claimant(l.Source))
+	return !q.env.Busy() || l.Clear || q.trickle.Allow(int(tricklePrice/q.env.Calm()), env.Claimant(l.From), env.Claimant(l.Source))
 }
 
 // target is the standing delay that the queue tolerates: a few frames' worth, and more on a long

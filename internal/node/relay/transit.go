@@ -17,6 +17,9 @@ import (
 // rankLife spares each packet a look at the ledger.
 const rankLife = time.Second / 4
 
+// A path is clear while its packets are confirmed within the time of clearFrames.
+const clearFrames = 50
+
 // A link has faded when it costs over fadedCost, and fadedFactor times what it did at the set-up.
 const fadedCost, fadedFactor = 4, 2
 
@@ -198,8 +201,8 @@ func (t *transit) progress(m env.Message, ack proto.Progress) {
 		if t.watch.Progress(ack, m.Body); t.watch.Acks == 1 && t.wait.Running() {
 			t.wait.Set(t.Env.PathWait(len(t.ahead), t.next.RTT())) // as the hops ahead of us now do
 		}
-		least, _, _ := t.watch.Returns()
-		t.lane.RoundTrip = min(t.previous.RTT()+least, time.Second)
+		least, worst, _ := t.watch.Returns()
+		t.lane.RoundTrip, t.lane.Clear = min(t.previous.RTT()+least, time.Second), worst > 0 && worst < clearFrames*t.Env.FrameTime()
 		t.sendBack(proto.CodeEndAck, m.Body)
 	}
 }
