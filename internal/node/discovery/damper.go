@@ -25,6 +25,10 @@ const (
 	neverEnough   = proto.MaxHeard
 )
 
+// What a copy costs as an errand, whatever its length: a long way must not be dearer twice over. One
+// from a key that we have never met costs at least strangerPrice.
+const copyPrice, strangerPrice = 4, 12
+
 // The air is busy from busyLoad, or while more than busyBacklog flooded frames wait.
 const (
 	busyLoad    = 0.25
@@ -38,11 +42,15 @@ type damper struct {
 	env     *env.Env
 	links   *neighbor.Layer
 	rushers *rushers
-	copies  *env.Share // those that we send, by the way that they came
 }
 
+// affords charges our copy to the way by which the flood came.
 func (d *damper) affords(fl *flood, s *sighting) bool {
-	return d.env.Check(d.copies.Allow(d.links.Table.Toll(), fl.claim(s)...), env.DropBudget)
+	price := copyPrice * d.links.Table.Toll()
+	if !fl.known {
+		price = max(price, strangerPrice)
+	}
+	return d.links.AffordErrand(neighbor.Floods, price, fl.claim(s)...)
 }
 
 func (d *damper) busy() bool { return d.env.Load() > busyLoad || d.links.Radio.Backlog() > busyBacklog }

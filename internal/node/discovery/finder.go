@@ -8,6 +8,7 @@ import (
 
 	"racsd/internal/identity"
 	"racsd/internal/node/env"
+	"racsd/internal/node/neighbor"
 	"racsd/internal/node/pathkey"
 	"racsd/internal/node/topology"
 	"racsd/internal/proto"
@@ -17,14 +18,12 @@ import (
 const (
 	maxQuestions = 64
 	subjectCost  = 16 // in hops, for an enquiry that passes its subject
+	// What a reply costs as an errand, and one that we flood.
+	replyPrice, floodedPrice = 2, 96
 )
 
 var (
-	// replyRate is for all the replies that we take or relay, shared by the way that they came.
-	replyRate = env.Rate{Every: 10 * time.Millisecond, Burst: 512}
-	// floodReplyRate is for the replies that we flood, shared by the way that their requests came.
-	floodReplyRate = env.Rate{Every: 500 * time.Millisecond, Burst: 32}
-	enquiryRate    = env.Rate{Every: 2 * time.Second, Burst: 4}
+	enquiryRate = env.Rate{Every: 2 * time.Second, Burst: 4}
 	// retryRate keeps most of η for new targets.
 	retryRate = env.Rate{Every: 500 * time.Millisecond, Burst: 3}
 )
@@ -35,17 +34,12 @@ type Finder struct {
 	graph     *topology.Graph
 	questions *lru.Map[uint32, netip.Addr] // the targets of our requests that may still be answered
 
-	replies, floodReplies *env.Share
-	enquiries, retries    env.Limiter
+	enquiries, retries env.Limiter
 }
 
 // New returns a Finder. It calls found when the graph has learned a route to an address.
 func New(parts Parts) *Finder {
-	e := parts.Env
-	f := &Finder{
-		Flooder: newFlooder(parts), graph: parts.Graph, questions: lru.New[uint32, netip.Addr](maxQuestions),
-		replies: env.NewShare(e, replyRate), floodReplies: env.NewShare(e, floodReplyRate),
-	}
+	f := &Finder{Flooder: newFlooder(parts), graph: parts.Graph, questions: lru.New[uint32, netip.Addr](maxQuestions)}
 	f.arrived = f.reached
 	return f
 }
@@ -96,9 +90,12 @@ func (f *Finder) reached(fl *flood, s *sighting) {
 			f.learnBack(fl, s)
 		}
 	case proto.CodeRouteRequest:
+		if !f.links.AffordErrand(neighbor.Floods, replyPrice, fl.claim(s)...) {
+			return
+		}
 		steps := append(slices.Clone(s.Steps), f.step(s))
 		f.attest(proto.Reply{Origin: fl.Signer, Boot: fl.Boot, Number: fl.Number, Steps: steps}, first.ID)
-		if fl.Effort == proto.FloodReply && len(fl.passed) == 1 && f.floodReplies.Afford(fl.claim(s)...) {
+		if fl.Effort == proto.FloodReply && len(fl.passed) == 1 && f.links.AffordErrand(neighbor.Replies, floodedPrice, fl.claim(s)...) {
 			r := f.request()
 			r.Target, r.Effort, r.Avoid = fl.origin.Address(), proto.FloodReply, fl.Avoid
 			f.start(proto.CodeRouteReply, f.signer.RouteReply(r), r.Effort)
@@ -153,7 +150,7 @@ func (f *Finder) Reply(m env.Message) {
 	}
 	switch {
 	case !f.env.Check(r.Steps[sender].Key.ID() == m.Peer, env.DropUnexpected):
-	case !f.env.Check(f.replies.Allow(toll, claimOf(r.Steps[sender:])...), env.DropBudget):
+	case !f.links.AffordErrand(neighbor.Replies, replyPrice*toll, claimOf(r.Steps[sender:])...):
 	case sender == 0:
 		f.accept(m, r)
 	default:

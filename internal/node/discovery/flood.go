@@ -24,7 +24,7 @@ const (
 // A flood is one request as this node has seen it.
 type flood struct {
 	heard    env.Moment
-	admitted bool // a copy has come by a way that could pay for it
+	admitted bool // its origin has been found to be within its share
 	done     bool // no further copy is of use
 	sent     bool // ours has left, or been left out
 	// senders are the others whose signed copies count towards making ours needless.

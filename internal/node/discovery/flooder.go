@@ -66,7 +66,7 @@ func newFlooder(p Parts) *Flooder {
 	return &Flooder{
 		env: e, links: links, signer: p.Signer, post: p.Post, docket: p.Docket,
 		sought: lru.New[netip.Addr, *env.Moment](maxQuestions),
-		floods: newTable(&e.Clock), gate: newGate(e, links, p.Graph.Map, p.Docket), damper: damper{e, links, newRushers(), env.NewShare(e, floodRate)},
+		floods: newTable(&e.Clock), gate: newGate(e, links, p.Graph.Map, p.Docket), damper: damper{e, links, newRushers()},
 	}
 }
 

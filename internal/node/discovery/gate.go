@@ -72,7 +72,7 @@ func (g *gate) open(m env.Message, signed []byte) *flood {
 	return fl
 }
 
-// admit reports whether a copy is authentic and, if it is the first such, whether its way can pay.
+// admit reports whether a copy is authentic and, if it is the first such, whether its origin may flood.
 func (g *gate) admit(m env.Message, fl *flood, s *sighting) bool {
 	if !g.authentic(m, fl, s) {
 		return false

@@ -18,14 +18,9 @@ const (
 	maxRuns    = 3 // boots of one origin
 	// An origin is heavy while this many of its stamps in a row have gained on our clock.
 	fastClock = 2
-	// A flood from a key that we have never met counts as strangerCost floods.
-	strangerCost = 3
 	// spareBurst leaves a heavy origin a flood even at the greatest distance, and at mostToll.
 	spareBurst, mostToll = 72, 4
 )
-
-// floodRate is for all new floods, shared by the way that they came.
-var floodRate = env.Rate{Every: 20 * time.Millisecond, Burst: 512}
 
 // An origin is a key that floods. Its limits are the key's, since boots cost nothing.
 type origin struct {
@@ -59,7 +54,6 @@ type origins struct {
 	linkMap *linkmap.Map
 	accuse  func(proto.Offence, proto.Charge)
 	byKey   *env.FairMap[identity.Key, *origin]
-	all     *env.Share
 	spare   *env.Share // for heavy origins: the airtime that the others leave
 }
 
@@ -67,7 +61,7 @@ func newOrigins(e *env.Env, m *linkmap.Map, accuse func(proto.Offence, proto.Cha
 	spare := env.Rate{Every: max(time.Second/time.Duration(2*e.Network.MaxRequests), e.Network.AckWait/10), Burst: spareBurst}
 	return &origins{
 		env: e, linkMap: m, accuse: accuse, byKey: env.NewFairMap[identity.Key, *origin](maxOrigins),
-		all: env.NewShare(e, floodRate), spare: env.NewShare(e, spare),
+		spare: env.NewShare(e, spare),
 	}
 }
 
@@ -132,17 +126,10 @@ func weightOf(effort proto.Effort) int {
 	}
 }
 
-// afford charges a flood to the way by which a copy came. A heavy origin's pays the toll.
+// afford lets a heavy origin's flood pass only if the others have left room for it, at the toll.
 func (o *origins) afford(fl *flood, claim []env.Claimant, toll int) bool {
-	cost := 1
-	if !fl.known {
-		cost = strangerCost
-	}
 	if fl.heavy {
-		return o.env.Check(o.spare.Allow(min(toll, mostToll), claim...) && o.all.Allow(cost, claim...), env.DropBudget)
-	}
-	if !o.env.Check(o.all.Allow(cost, claim...), env.DropBudget) {
-		return false
+		return o.env.Check(o.spare.Allow(min(toll, mostToll), claim...), env.DropBudget)
 	}
 	o.spare.Allow(1, claim...)
 	return true

@@ -18,20 +18,12 @@ const (
 	exhibitCost = 256
 	// A call for echo tests is passed on by nodes up to callHops from the accused.
 	callHops = 3
+	// leastPrice is for the whole mesh's part in one allegation.
+	leastPrice = 12
 )
 
-var (
-	// Throwaway keys can convict themselves without end, so each neighbour may bring only so many.
-	allegationRate = env.Rate{Every: 250 * time.Millisecond, Burst: 64}
-	// accuserRate keeps one accuser from filling the air with echo tests, or with proofs against its own keys.
-	accuserRate = env.Rate{Every: 30 * time.Second, Burst: 3}
-)
-
-// A sender is a neighbour, by its key or, for a broadcast, its address.
-type sender struct {
-	peer identity.ID
-	port env.Port
-}
+// accuserRate keeps one accuser from filling the air with echo tests, or with proofs against its own keys.
+var accuserRate = env.Rate{Every: 30 * time.Second, Burst: 3}
 
 // An Inbox checks the documents that come as ALLEGATION messages, within their budgets, and hands the
 // docket those that are news.
@@ -39,7 +31,6 @@ type Inbox struct {
 	docket   *Docket
 	env      *env.Env
 	links    *neighbor.Layer
-	budgets  *env.Limiters[sender]
 	accusers *env.Limiters[identity.ID]
 	doubted  *env.FairMap[identity.ID, env.Port] // where the first proof against a stranger came from
 }
@@ -47,7 +38,6 @@ type Inbox struct {
 func newInbox(d *Docket) *Inbox {
 	return &Inbox{
 		docket: d, env: d.Env, links: d.Links,
-		budgets:  env.NewLimiters[sender](d.Env, 2*proto.MaxHeard),
 		accusers: env.NewLimiters[identity.ID](d.Env, proto.MaxHeard),
 		doubted:  env.NewFairMap[identity.ID, env.Port](proto.MaxHeard),
 	}
@@ -86,8 +76,13 @@ func (in *Inbox) Introduce(signed []byte) {
 	}
 }
 
+// afford charges an allegation as if we were to pass it on, since throwaway keys can convict themselves without end.
 func (in *Inbox) afford(m env.Message) bool {
-	ok := in.budgets.Afford(sender{m.Peer, m.From}, allegationRate)
+	sender := env.ByID(m.Peer)
+	if m.Peer.IsZero() {
+		sender = m.From.Claimant()
+	}
+	ok := in.links.AffordErrand(neighbor.Allegations, leastPrice+neighbor.Price(len(m.Body)), sender)
 	for range min(len(m.Body)/exhibitCost+1, proto.MaxExhibits) {
 		ok = ok && in.links.Afford(m)
 	}

@@ -16,9 +16,9 @@ import (
 	"racsd/internal/support/lru"
 )
 
-// proofRate is how fast proofs are fetched from one neighbour. On an open network throwaway keys can
-// convict themselves without end. The neighbour offers those that matter first.
-var proofRate = env.Rate{Every: time.Second, Burst: 64}
+// strangerRate is how fast we fetch proofs against keys that we have never met. On an open network
+// throwaway keys can convict themselves without end.
+var strangerRate = env.Rate{Every: time.Second, Burst: 64}
 
 type certificateItem struct {
 	spread.Item
@@ -102,12 +102,11 @@ func (s certificateShelf) Take(_ identity.ID, signed []byte) bool {
 // A proofShelf is the store of proofs as the Spreader sees it.
 type proofShelf struct {
 	*Docket
-	budgets   *env.Limiters[identity.ID]
 	strangers *env.Limiter
 }
 
 func newProofShelf(d *Docket) proofShelf {
-	return proofShelf{d, env.NewLimiters[identity.ID](d.Env, proto.MaxHeard), new(env.Limiter)}
+	return proofShelf{d, new(env.Limiter)}
 }
 
 func (s proofShelf) Items() iter.Seq[*spread.Item] {
@@ -141,14 +140,14 @@ func (s proofShelf) Pace(n *neighbor.Neighbor) spread.Pace {
 	return spread.Promptly
 }
 
-func (s proofShelf) Wish(from identity.ID, offered proto.Entry) spread.Wish {
+func (s proofShelf) Wish(_ identity.ID, offered proto.Entry) spread.Wish {
 	known := s.Map.Holds(offered.Subject) || s.Links.Table.Near(offered.Subject) != nil || s.certificates.Find(offered.Subject) != nil
 	// Full stores would otherwise trade strangers' proofs for ever.
 	roomy := s.Env.Network.Open() && s.proofs.fits(proto.MaxMessage)
 	switch {
 	case s.Find(offered.Subject) != nil || (!known && !roomy):
 		return spread.Decline
-	case (!known && !s.affordStranger()) || !s.budgets.Afford(from, proofRate):
+	case !known && !s.affordStranger():
 		return spread.Later
 	}
 	return spread.Fetch
@@ -157,7 +156,7 @@ func (s proofShelf) Wish(from identity.ID, offered proto.Entry) spread.Wish {
 // affordStranger keeps the proofs against keys that nobody has met to a share of the air.
 func (s proofShelf) affordStranger() bool {
 	table := s.Links.Table
-	return s.Env.Spare(s.strangers, env.Rate{Every: table.Divide(proofRate.Every), Burst: max(1, proofRate.Burst/table.Toll()/table.Toll())})
+	return s.Env.Spare(s.strangers, env.Rate{Every: table.Divide(strangerRate.Every), Burst: max(1, strangerRate.Burst/table.Toll()/table.Toll())})
 }
 
 func (s proofShelf) Take(_ identity.ID, signed []byte) bool {

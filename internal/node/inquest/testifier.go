@@ -2,7 +2,6 @@ package inquest
 
 import (
 	"slices"
-	"time"
 
 	"racsd/internal/evidence"
 	"racsd/internal/identity"
@@ -11,19 +10,15 @@ import (
 	"racsd/internal/proto"
 )
 
-// kilobyteRate limits the testimony that we carry for others, since it goes ahead of all DATA.
-var kilobyteRate = env.Rate{Every: 100 * time.Millisecond, Burst: 96}
-
 // A Testifier answers enquiries, and carries others' answers back.
 type Testifier struct {
 	Parts
 	investigator *Investigator
-	carried      *env.Share
 }
 
 // NewTestifier returns a Testifier that hands the answers to our own enquiries to v.
 func NewTestifier(parts Parts, v *Investigator) *Testifier {
-	return &Testifier{Parts: parts, investigator: v, carried: env.NewShare(parts.Env, kilobyteRate)}
+	return &Testifier{Parts: parts, investigator: v}
 }
 
 // Asked answers a flooded enquiry, if we know anything. back lists the way to the asker, it first.
@@ -89,7 +84,7 @@ func (w *Testifier) Receive(m env.Message) {
 	switch {
 	case !w.Env.Check(w.Docket.Admit(t.Signer.ID()), env.DropBarred):
 	case len(d.Route) > 0:
-		if w.Env.Check(w.carried.Allow(len(m.Body)/1024+1, env.ByID(m.Peer)), env.DropBudget) {
+		if w.Links.AffordErrand(neighbor.Testimony, neighbor.Price(len(m.Body)), env.ByID(m.Peer)) {
 			w.pass(d)
 		}
 	case t.Path != 0:

@@ -22,8 +22,9 @@ import (
 const (
 	// MaxNodes bounds the nodes on the map.
 	MaxNodes = 2048
-	// maxAdrift more records are held while they cannot be reached, each for at most adriftLife.
-	maxAdrift  = 1024
+	// maxAdrift more records are held while they cannot be reached, each for at most adriftLife. A
+	// newcomer may get a whole map before the record that joins it to the rest.
+	maxAdrift  = MaxNodes
 	adriftLife = 2 * time.Minute
 	// The map counts as filling for fillGap after it has grown by one part in fillShare within that time.
 	fillGap, fillShare = 4 * time.Second, 16

@@ -48,12 +48,13 @@ type Layer struct {
 	surveyor   *surveyor
 	carried    env.Moment // DATA last passed to or from any neighbour
 
-	sealedWork, unsealedWork *env.Share
+	sealedWork, unsealedWork, errands *env.Share
 }
 
 // New returns a layer with no links. Attach must follow.
 func New(e *env.Env, s *signer.Signer, ledger *reputation.Ledger) *Layer {
 	l := &Layer{env: e, ledger: ledger, sealedWork: env.NewShare(e, workRate), unsealedWork: env.NewShare(e, workRate)}
+	l.errands = env.NewShare(e, errandRate)
 	l.Table, l.Radio, l.Intake = newTable(l), &Radio{Layer: l}, newIntake(l)
 	l.Beacon, l.Prober, l.Twins = newBeacon(l, s), &Prober{Layer: l}, &Twins{env: e}
 	l.listener, l.foreigners = listener{l}, newForeigners(e)

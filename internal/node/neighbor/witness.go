@@ -11,33 +11,25 @@ import (
 
 const (
 	maxSearches = 128 // remembered, so that each is passed on once
-	// carryUnit is about the bytes that take as long to broadcast as an empty frame does.
-	carryUnit = 128
 	// A search is a flood. It is not worth more than searchToll: a crowd has other links.
 	searchToll = 2
+	// It is dearer than a route request by searchFactor, since no copy of it is ever left out.
+	searchFactor = 8
 )
 
-var (
-	ownSearchRate = env.Rate{Every: time.Second, Burst: 6}
-	searchRate    = env.Rate{Every: 100 * time.Millisecond, Burst: 48}
-	carryRate     = env.Rate{Every: 2 * time.Millisecond, Burst: 512} // in carryUnits
-)
+var ownSearchRate = env.Rate{Every: time.Second, Burst: 6}
 
 // witnesses carries frames back round one-way links (§3.1), ours and those of others. Nobody but
 // its target can check such a frame, so all that we can do about junk is to give it little airtime.
 type witnesses struct {
 	*Layer
-	searched          *env.FairMap[uint64, struct{}]
-	salt              identity.TagKey
-	searches, carried *env.Share
-	ownSearches       env.Limiter
+	searched    *env.FairMap[uint64, struct{}]
+	salt        identity.TagKey
+	ownSearches env.Limiter
 }
 
 func newWitnesses(l *Layer) *witnesses {
-	return &witnesses{
-		Layer: l, searched: env.NewFairMap[uint64, struct{}](maxSearches), salt: l.env.NewTagKey(),
-		searches: env.NewShare(l.env, searchRate), carried: env.NewShare(l.env, carryRate),
-	}
+	return &witnesses{Layer: l, searched: env.NewFairMap[uint64, struct{}](maxSearches), salt: l.env.NewTagKey()}
 }
 
 // firstSight reports whether a search is new. It goes by all that forwarders leave alone, or junk
@@ -105,7 +97,7 @@ func (w *witnesses) receive(from env.Port, body []byte) {
 		w.search(m, sender)
 	case m.Passed < len(m.Route) && slices.Index(m.Route, self) == m.Passed:
 		m.Passed = w.nextTurn(m)
-		w.carry(m, sender)
+		w.carry(m, 1, sender)
 	}
 }
 
@@ -114,10 +106,10 @@ func (w *witnesses) search(m proto.Witness, sender env.Claimant) {
 	for _, short := range slices.Backward(m.Route) {
 		claim = append(claim, env.Claimant(short))
 	}
-	if len(m.Route) < proto.MaxHops-1 && !slices.Contains(m.Route, self) && w.Table.Toll() <= searchToll && w.searches.Afford(claim...) {
+	if len(m.Route) < proto.MaxHops-1 && !slices.Contains(m.Route, self) && w.Table.Toll() <= searchToll {
 		m.Route = append(m.Route, self)
 		m.Passed++
-		w.carry(m, sender)
+		w.carry(m, searchFactor, claim...)
 	}
 }
 
@@ -132,8 +124,8 @@ func (w *witnesses) nextTurn(m proto.Witness) int {
 	return m.Passed + 1
 }
 
-func (w *witnesses) carry(m proto.Witness, sender env.Claimant) {
-	if body := m.Encode(); w.env.Check(w.carried.Allow((1+len(body)/carryUnit)*w.Table.Toll(), sender), env.DropBudget) {
+func (w *witnesses) carry(m proto.Witness, factor int, way ...env.Claimant) {
+	if body := m.Encode(); w.AffordErrand(Witnessing, factor*Price(len(body))*w.Table.Toll(), way...) {
 		w.Radio.broadcast(env.Message{Code: proto.CodeWitness, Body: body})
 	}
 }

@@ -49,6 +49,12 @@ func (l *Layer) allow(purpose, sender env.Claimant, from env.Port) bool {
 	return l.unsealedWork.Allow(1, purpose, sender)
 }
 
+// Afford spends one costly operation from the neighbour's share, on one of the purposes that it has.
+// Each purpose leaves the neighbour as much for its paths as it takes.
+func (n *Neighbor) Afford(purpose env.Claimant) bool {
+	return n.layer.sealedWork.Afford(env.ByID(n.ID), purpose)
+}
+
 // Afford spends one costly operation from the share of a message's sender. If a sealed message is
 // on behalf of others, behind says whose, so that they cannot spend all of an honest neighbour's share.
 func (l *Layer) Afford(m env.Message, behind ...env.Claimant) bool {

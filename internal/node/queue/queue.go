@@ -17,8 +17,9 @@ const evenShare = 10
 
 // On a busy channel penalised sources share a trickle. Order within one queue is not enough, since what
 // we send for them is air that our neighbours' queues wait for. A frame costs tricklePrice, and more as
-// the channel fills. So a lone source gets about one in the time of 500.
-const trickleFrames, trickleBurst, tricklePrice = 80, 96, 2
+// the channel fills, which gives a lone source about one a second. On a clear path it costs only one for
+// every trickleUnit bytes: colluders can get an honest node penalised, and must not cut it off that way.
+const trickleFrames, trickleBurst, tricklePrice, trickleUnit = 2, 4096, 60, 128
 
 // An Owner is the path that a lane belongs to.
 type Owner interface {
@@ -41,7 +42,7 @@ type Lane struct {
 	Own bool
 	// RoundTrip is about how long the path's senders take to notice a drop.
 	RoundTrip time.Duration
-	// Clear says that the path ahead has lately shown no queue, so that its traffic is in nobody's way.
+	// Clear says that the path ahead has lately shown no queue.
 	Clear bool
 
 	frames env.FIFO
@@ -132,7 +133,12 @@ func (q *Queue) Serve(o env.Opening) bool {
 
 // spares reports whether the channel has room for a frame of a penalised source.
 func (q *Queue) spares(l *Lane) bool {
-	return !q.env.Busy() || l.Clear || q.trickle.Allow(int(tricklePrice/q.env.Calm()), env.Claimant(l.From), env.Claimant(l.Source))
+	const queued, unqueued env.Claimant = 0, 1
+	price, kind := int(tricklePrice/q.env.Calm()), queued
+	if l.Clear {
+		price, kind = 1+len(l.frames.Head().Bytes)/trickleUnit, unqueued
+	}
+	return !q.env.Busy() || q.trickle.Allow(price, kind, env.Claimant(l.From), env.Claimant(l.Source))
 }
 
 // target is the standing delay that the queue tolerates: a few frames' worth, and more on a long

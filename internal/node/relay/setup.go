@@ -5,6 +5,7 @@ import (
 
 	"racsd/internal/identity"
 	"racsd/internal/node/env"
+	"racsd/internal/node/neighbor"
 	"racsd/internal/node/pathkey"
 	"racsd/internal/node/topology"
 	"racsd/internal/proto"
@@ -23,7 +24,7 @@ func (t *Table) Request(m env.Message) {
 	if !t.Env.Check(place > 0 && previous != nil && nodes[place-1].ID == m.Peer, env.DropUnexpected) ||
 		!t.Env.Check(t.Docket.Admit(nodes[0].ID), env.DropBarred) ||
 		!t.Env.Check(!t.byID.Has(hash.ID()), env.DropReplay) ||
-		!t.setups.Afford(claim...) {
+		!t.Links.AffordErrand(neighbor.Paths, neighbor.Price(len(m.Body)), claim...) {
 		return
 	}
 	pair, err := t.Env.Keys.Agree(request.Source)

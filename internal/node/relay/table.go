@@ -27,8 +27,6 @@ const (
 	relayingFor = 30 * time.Second
 )
 
-var setupRate = env.Rate{Every: 10 * time.Millisecond, Burst: maxPaths}
-
 // A Tester finds out whether a neighbour relays.
 type Tester interface {
 	// Burdens takes so many packets that a neighbour has had us relay, and reports whether it seems to relay none.
@@ -59,7 +57,6 @@ type Table struct {
 	byLabel map[proto.Label]*path
 	label   proto.Label
 	direct  *lru.Map[identity.ID, *env.Limiter] // enquiries, by previous hop
-	setups  *env.Share
 	flows   *env.FairMap[flowKey, *numbers]
 }
 
@@ -68,7 +65,6 @@ func New(parts Parts) *Table {
 	return &Table{
 		Parts: parts, byID: env.NewFairMap[proto.PathID, *path](maxPaths), byLabel: make(map[proto.Label]*path),
 		direct: lru.New[identity.ID, *env.Limiter](proto.MaxHeard), flows: env.NewFairMap[flowKey, *numbers](maxPaths),
-		setups: env.NewShare(parts.Env, setupRate),
 	}
 }
 

@@ -11,17 +11,16 @@ import (
 // forgerPause is how long nothing is fetched from a neighbour that sent a false document.
 const forgerPause = 10 * time.Second
 
-var (
-	questionRate = env.Rate{Every: 50 * time.Millisecond, Burst: 32}
-	// fetchRate bounds the signature checks that one neighbour can cause.
-	fetchRate = env.Rate{Every: 10 * time.Millisecond, Burst: 512}
+// The purposes on which a partner's share of our work is spent.
+const (
+	forQuestions env.Claimant = iota
+	forDocuments
 )
 
 // taking is what we have asked of a partner.
 type taking struct {
-	questions, fetches env.Limiter
-	forged             env.Moment
-	asked              [topics]request
+	forged env.Moment
+	asked  [topics]request
 }
 
 // A request is what our last answer on a topic asked for.
@@ -82,7 +81,7 @@ func (s *Spreader) wish(p *partner, shelf Shelf, last request, entry proto.Entry
 	if wish := shelf.Wish(p.ID, entry); wish != Fetch {
 		return wish
 	}
-	if !s.env.Allow(&p.fetches, fetchRate) {
+	if !p.Afford(forDocuments) {
 		return Later
 	}
 	if !ok {
