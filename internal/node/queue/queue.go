@@ -19,7 +19,7 @@ const evenShare = 10
 // we send for them is air that our neighbours' queues wait for. A frame costs tricklePrice, and more as
 // the channel fills, which gives a lone source about one a second. On a clear path it costs only one for
 // every trickleUnit bytes: colluders can get an honest node penalised, and must not cut it off that way.
-const trickleFrames, trickleBurst, tricklePrice, trickleUnit = 2, 4096, 60, 128
+const trickleFrames, trickleBurst, tricklePrice, trickleUnit = 2, 4096, 60, 32
 
 // An Owner is the path that a lane belongs to.
 type Owner interface {
