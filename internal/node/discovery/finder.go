@@ -90,12 +90,12 @@ func (f *Finder) reached(fl *flood, s *sighting) {
 			f.learnBack(fl, s)
 		}
 	case proto.CodeRouteRequest:
-		if !f.links.AffordErrand(neighbor.Floods, replyPrice, fl.claim(s)...) {
+		if !f.links.AffordErrand(neighbor.Answers, replyPrice, fl.claim(s)...) {
 			return
 		}
 		steps := append(slices.Clone(s.Steps), f.step(s))
 		f.attest(proto.Reply{Origin: fl.Signer, Boot: fl.Boot, Number: fl.Number, Steps: steps}, first.ID)
-		if fl.Effort == proto.FloodReply && len(fl.passed) == 1 && f.links.AffordErrand(neighbor.Replies, floodedPrice, fl.claim(s)...) {
+		if fl.Effort == proto.FloodReply && len(fl.passed) == 1 && f.links.AffordErrand(neighbor.FloodedReplies, floodedPrice, fl.claim(s)...) {
 			r := f.request()
 			r.Target, r.Effort, r.Avoid = fl.origin.Address(), proto.FloodReply, fl.Avoid
 			f.start(proto.CodeRouteReply, f.signer.RouteReply(r), r.Effort)

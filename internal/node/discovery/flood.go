@@ -47,6 +47,7 @@ type flood struct {
 type sighting struct {
 	proto.Flood
 	from    env.Port
+	payer   env.Claimant // the neighbour at that port, or all strangers
 	sender  identity.Key
 	sure    bool    // the link that it came over is known to work both ways
 	checked bool    // its signatures
@@ -62,7 +63,7 @@ func (s *sighting) passes(key identity.Key) bool {
 
 // claim names whoever a copy should be charged to: where it came from, and then its way backwards.
 func (fl *flood) claim(s *sighting) []env.Claimant {
-	return env.Via([]env.Claimant{s.from.Claimant()}, s.Passed(fl.Signer))
+	return env.Via([]env.Claimant{s.payer}, s.Passed(fl.Signer))
 }
 
 // avoided is what the request adds for going from one node into the next.

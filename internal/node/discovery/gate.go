@@ -87,7 +87,7 @@ func (g *gate) weigh(fl *flood, heard proto.Flood, from env.Port) *sighting {
 		return nil
 	}
 	heard.Request = fl.signed
-	s := &sighting{Flood: heard, from: from, sender: fl.Signer}
+	s := &sighting{Flood: heard, from: from, payer: g.links.Sender(env.Message{From: from})[0], sender: fl.Signer}
 	last, cost := fl.origin, 0.0
 	for i, step := range heard.Steps {
 		id := step.Key.ID()

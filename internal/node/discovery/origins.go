@@ -46,7 +46,7 @@ type stamped struct {
 	signed []byte
 }
 
-// origins shares out the floods that we pass on, and catches those whose own stamps exceed η (§3.4).
+// origins holds back the keys that flood a great deal, and catches those whose own stamps exceed η (§3.4).
 // Nothing but a proof shuts an origin out: replays can make an honest one seem to flood, and then it
 // must still get its own way's part.
 type origins struct {

@@ -78,11 +78,7 @@ func (in *Inbox) Introduce(signed []byte) {
 
 // afford charges an allegation as if we were to pass it on, since throwaway keys can convict themselves without end.
 func (in *Inbox) afford(m env.Message) bool {
-	sender := env.ByID(m.Peer)
-	if m.Peer.IsZero() {
-		sender = m.From.Claimant()
-	}
-	ok := in.links.AffordErrand(neighbor.Allegations, leastPrice+neighbor.Price(len(m.Body)), sender)
+	ok := in.links.AffordErrand(neighbor.Allegations, leastPrice+neighbor.Price(len(m.Body)), in.links.Sender(m)...)
 	for range min(len(m.Body)/exhibitCost+1, proto.MaxExhibits) {
 		ok = ok && in.links.Afford(m)
 	}

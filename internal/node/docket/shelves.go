@@ -5,6 +5,7 @@ import (
 	"errors"
 	"iter"
 	"math"
+	"slices"
 	"time"
 
 	"racsd/internal/identity"
@@ -94,7 +95,9 @@ func (s certificateShelf) Pace(n *neighbor.Neighbor) spread.Pace {
 
 func (s certificateShelf) Wish(identity.ID, proto.Entry) spread.Wish { return spread.Fetch }
 
-func (s certificateShelf) Take(_ identity.ID, signed []byte) bool {
+func (certificateShelf) Checks() int { return 1 }
+
+func (s certificateShelf) Take(_ identity.ID, signed []byte, _ []proto.Entry) bool {
 	_, err := s.docket.Certify(signed)
 	return s.docket.Env.Check(err == nil || errors.Is(err, directory.ErrFull), env.DropForged)
 }
@@ -159,9 +162,14 @@ func (s proofShelf) affordStranger() bool {
 	return s.Env.Spare(s.strangers, env.Rate{Every: table.Divide(strangerRate.Every), Burst: max(1, strangerRate.Burst/table.Toll()/table.Toll())})
 }
 
-func (s proofShelf) Take(_ identity.ID, signed []byte) bool {
+// Checks is that of a proof of flooding, which has the most exhibits.
+func (s proofShelf) Checks() int { return s.Env.Network.MaxRequests + 2 }
+
+func (s proofShelf) Take(_ identity.ID, signed []byte, asked []proto.Entry) bool {
 	verdict, ok := s.Inbox.judge(signed)
-	if !ok || !s.Env.Check(verdict.Convicts(), env.DropUnexpected) {
+	// A proof against anyone else would get round the limit on strangers'.
+	wanted := func(e proto.Entry) bool { return e.Subject == verdict.Culprit.ID().Short() }
+	if !ok || !s.Env.Check(verdict.Convicts() && slices.ContainsFunc(asked, wanted), env.DropUnexpected) {
 		return false
 	}
 	if s.concerns(verdict.Culprit.ID(), true) && s.act(verdict, bytes.Clone(signed)) {

@@ -10,6 +10,12 @@ import (
 	"racsd/internal/proto"
 )
 
+// leastPrice is for the signature that every later hop has to check.
+const leastPrice = 16
+
+// asked begins the claim of our own testimony, since throwaway keys can ask for it.
+const asked env.Claimant = 0
+
 // A Testifier answers enquiries, and carries others' answers back.
 type Testifier struct {
 	Parts
@@ -48,9 +54,20 @@ func (w *Testifier) Asked(question []byte, back []identity.Key) {
 			}
 		}
 	}
+	size := 0
+	for _, hello := range hellos {
+		size += len(hello)
+	}
+	if !w.affords(size, env.Via([]env.Claimant{asked}, back)...) {
+		return
+	}
 	if signed, ok := w.Signer.Testimony(t); ok {
 		w.pass(proto.Deposition{Route: back, Testimony: signed, Hellos: hellos})
 	}
+}
+
+func (w *Testifier) affords(bytes int, way ...env.Claimant) bool {
+	return w.Links.AffordErrand(neighbor.Testimony, leastPrice+neighbor.Price(bytes), way...)
 }
 
 // called reports whether the subject's last HELLO names us among its nearest, or has room left
@@ -77,14 +94,14 @@ func (w *Testifier) Receive(m env.Message) {
 		return
 	}
 	t, err := proto.DecodeTestimony(d.Testimony)
-	if !w.Env.Decoded(err) || !w.Links.Afford(m) || !w.Env.Verify(t.Signer, identity.KindTestimony, d.Testimony) {
+	if !w.Env.Decoded(err) || !w.Links.Afford(m, neighbor.ForTestimony) || !w.Env.Verify(t.Signer, identity.KindTestimony, d.Testimony) {
 		return
 	}
 	w.crossCheck(&t, d.Testimony)
 	switch {
 	case !w.Env.Check(w.Docket.Admit(t.Signer.ID()), env.DropBarred):
 	case len(d.Route) > 0:
-		if w.Links.AffordErrand(neighbor.Testimony, neighbor.Price(len(m.Body)), env.ByID(m.Peer)) {
+		if w.affords(len(m.Body), env.ByID(m.Peer)) {
 			w.pass(d)
 		}
 	case t.Path != 0:

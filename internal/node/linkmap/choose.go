@@ -53,7 +53,8 @@ func (l *lister) choose(listed proto.Links) proto.Links {
 		}
 		far := l.m.nodes[c.id]
 		// Until the far end's record has come, nothing can show a way round its link.
-		trunk := !l.bypassed(k, all) && (i < fewLinks/2 || (far != nil && c.rank <= strong) || e.Age(k.since) > bridgeWait*e.Network.AckWait)
+		k.bypassed = l.bypassed(k, all)
+		trunk := !k.bypassed && (i < fewLinks/2 || (far != nil && c.rank <= strong) || e.Age(k.since) > bridgeWait*e.Network.AckWait)
 		if trunk && !k.trunk {
 			l.m.Spreader.Review()
 		}

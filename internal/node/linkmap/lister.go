@@ -29,15 +29,16 @@ const (
 // A link is one of ours, as a candidate for the record.
 type link struct {
 	*neighbor.Neighbor
-	born    time.Duration // when it first worked
-	since   env.Moment    // it has worked without a break
-	worked  env.Moment
-	drifted env.Moment
-	cost    float64
-	least   float64 // of cost, since it last drifted
-	basis   neighbor.Basis
-	lasting bool
-	trunk   bool // no cheaper links bypass it, so records spread over it
+	born     time.Duration // when it first worked
+	since    env.Moment    // it has worked without a break
+	worked   env.Moment
+	drifted  env.Moment
+	cost     float64
+	least    float64 // of cost, since it last drifted
+	basis    neighbor.Basis
+	lasting  bool
+	bypassed bool // by cheaper links
+	trunk    bool // it is not, so records spread over it
 }
 
 // A lister decides which of our links are worth telling the mesh of.

@@ -52,7 +52,7 @@ func (m *Map) Pace(n *neighbor.Neighbor) spread.Pace {
 		return spread.Never
 	case m.Drifting() && k.Cost() > goodCost: // the map no longer shows which links are bypassed
 		return spread.Seldom
-	case k.trunk && m.Filling():
+	case k.trunk && m.Filling() && !m.Links.Carrying(): // haste would take the air from the traffic
 		return spread.Eagerly
 	case k.trunk:
 		return spread.Promptly
@@ -63,6 +63,8 @@ func (m *Map) Pace(n *neighbor.Neighbor) spread.Pace {
 func (s shelf) Wish(from identity.ID, offered proto.Entry) spread.Wish {
 	n := s.nodes[offered.Subject]
 	switch {
+	case offered.Subject != from.Short() && s.wasteful(from):
+		return spread.Decline
 	case n == nil || n == s.self:
 	case n.item.Serial == offered.Serial && n.item.Mark > offered.Mark:
 		return spread.Decline
@@ -74,7 +76,16 @@ func (s shelf) Wish(from identity.ID, offered proto.Entry) spread.Wish {
 	return spread.Fetch
 }
 
-func (s shelf) Take(from identity.ID, signed []byte) bool {
+// wasteful reports whether records from a neighbour would take scarce air on a poor link, when better
+// ones will bring them.
+func (m *Map) wasteful(from identity.ID) bool {
+	k, n := m.lister.links[from.Short()], m.Links.Table.Get(from)
+	return m.Env.Busy() && m.Len() > fewNodes && (k == nil || !k.lasting || k.bypassed) && n != nil && n.Cost() > goodCost
+}
+
+func (shelf) Checks() int { return 1 }
+
+func (s shelf) Take(from identity.ID, signed []byte, _ []proto.Entry) bool {
 	e := s.Env
 	record, err := proto.DecodeRecord(signed)
 	if !e.Decoded(err) {

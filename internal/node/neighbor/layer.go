@@ -63,6 +63,9 @@ func New(e *env.Env, s *signer.Signer, ledger *reputation.Ledger) *Layer {
 	return l
 }
 
+// Carrying reports whether DATA has lately passed to or from any neighbour.
+func (l *Layer) Carrying() bool { return l.env.Age(l.carried) < l.env.Network.Round }
+
 // Attach gives the layer the parts above it.
 func (l *Layer) Attach(upper Upper) { l.upper = upper }
 

@@ -15,9 +15,15 @@ const (
 	searchToll = 2
 	// It is dearer than a route request by searchFactor, since no copy of it is ever left out.
 	searchFactor = 8
+	// carryUnit is about the bytes that take as long to broadcast as an empty frame does.
+	carryUnit = 128
 )
 
-var ownSearchRate = env.Rate{Every: time.Second, Burst: 6}
+var (
+	ownSearchRate = env.Rate{Every: time.Second, Burst: 6}
+	// carryRate, in carryUnits, is no errand's: a link would fail while it waited out so long a window.
+	carryRate = env.Rate{Every: 2 * time.Millisecond, Burst: 512}
+)
 
 // witnesses carries frames back round one-way links (§3.1), ours and those of others. Nobody but
 // its target can check such a frame, so all that we can do about junk is to give it little airtime.
@@ -25,11 +31,12 @@ type witnesses struct {
 	*Layer
 	searched    *env.FairMap[uint64, struct{}]
 	salt        identity.TagKey
+	carried     *env.Share
 	ownSearches env.Limiter
 }
 
 func newWitnesses(l *Layer) *witnesses {
-	return &witnesses{Layer: l, searched: env.NewFairMap[uint64, struct{}](maxSearches), salt: l.env.NewTagKey()}
+	return &witnesses{Layer: l, searched: env.NewFairMap[uint64, struct{}](maxSearches), salt: l.env.NewTagKey(), carried: env.NewShare(l.env, carryRate)}
 }
 
 // firstSight reports whether a search is new. It goes by all that forwarders leave alone, or junk
@@ -97,7 +104,7 @@ func (w *witnesses) receive(from env.Port, body []byte) {
 		w.search(m, sender)
 	case m.Passed < len(m.Route) && slices.Index(m.Route, self) == m.Passed:
 		m.Passed = w.nextTurn(m)
-		w.carry(m, 1, sender)
+		w.carry(m, sender)
 	}
 }
 
@@ -109,7 +116,9 @@ func (w *witnesses) search(m proto.Witness, sender env.Claimant) {
 	if len(m.Route) < proto.MaxHops-1 && !slices.Contains(m.Route, self) && w.Table.Toll() <= searchToll {
 		m.Route = append(m.Route, self)
 		m.Passed++
-		w.carry(m, searchFactor, claim...)
+		if body := m.Encode(); w.AffordErrand(Searches, searchFactor*Price(len(body))*w.Table.Toll(), claim...) {
+			w.Radio.broadcast(env.Message{Code: proto.CodeWitness, Body: body})
+		}
 	}
 }
 
@@ -124,8 +133,8 @@ func (w *witnesses) nextTurn(m proto.Witness) int {
 	return m.Passed + 1
 }
 
-func (w *witnesses) carry(m proto.Witness, factor int, way ...env.Claimant) {
-	if body := m.Encode(); w.AffordErrand(Witnessing, factor*Price(len(body))*w.Table.Toll(), way...) {
+func (w *witnesses) carry(m proto.Witness, sender env.Claimant) {
+	if body := m.Encode(); w.env.Check(w.carried.Allow((1+len(body)/carryUnit)*w.Table.Toll(), sender), env.DropBudget) {
 		w.Radio.broadcast(env.Message{Code: proto.CodeWitness, Body: body})
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"racsd/internal/node/env"
 )
 
-// workRate is for signature checks and key agreements. Sealed messages have one such rate, and all
+// workRate is for signature checks, key agreements and digests. Sealed messages have one such rate, and all
 // else another, since anyone can send that from any address.
 var workRate = env.Rate{Every: 3 * time.Millisecond, Burst: 1536}
 
@@ -49,10 +49,17 @@ func (l *Layer) allow(purpose, sender env.Claimant, from env.Port) bool {
 	return l.unsealedWork.Allow(1, purpose, sender)
 }
 
-// Afford spends one costly operation from the neighbour's share, on one of the purposes that it has.
-// Each purpose leaves the neighbour as much for its paths as it takes.
-func (n *Neighbor) Afford(purpose env.Claimant) bool {
-	return n.layer.sealedWork.Afford(env.ByID(n.ID), purpose)
+// The purposes of sealed work that belongs to no path. Each is the second name of its claim, so it
+// leaves the neighbour as much for its paths as it takes.
+const (
+	ForQuestions env.Claimant = iota
+	ForDocuments
+	ForTestimony
+)
+
+// Afford spends so many costly operations from the neighbour's share.
+func (n *Neighbor) Afford(purpose env.Claimant, operations int) bool {
+	return n.layer.env.Check(n.layer.sealedWork.Allow(operations, env.ByID(n.ID), purpose), env.DropBudget)
 }
 
 // Afford spends one costly operation from the share of a message's sender. If a sealed message is

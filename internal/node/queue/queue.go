@@ -42,8 +42,8 @@ type Lane struct {
 	Own bool
 	// RoundTrip is about how long the path's senders take to notice a drop.
 	RoundTrip time.Duration
-	// Clear says that the path ahead has lately shown no queue.
-	Clear bool
+	// Clear is when the path ahead was last confirmed, if it showed no queue then.
+	Clear env.Moment
 
 	frames env.FIFO
 	group  *group
@@ -135,7 +135,7 @@ func (q *Queue) Serve(o env.Opening) bool {
 func (q *Queue) spares(l *Lane) bool {
 	const queued, unqueued env.Claimant = 0, 1
 	price, kind := int(tricklePrice/q.env.Calm()), queued
-	if l.Clear {
+	if q.env.Age(l.Clear) < q.env.Network.Round {
 		price, kind = 1+len(l.frames.Head().Bytes)/trickleUnit, unqueued
 	}
 	return !q.env.Busy() || q.trickle.Allow(price, kind, env.Claimant(l.From), env.Claimant(l.Source))

@@ -76,7 +76,7 @@ func openTransit(p *path, request []byte, nodes topology.Route, place int) {
 	t.lane = queue.Lane{Owner: t, From: p.previous.ID.Short(), Source: p.source.ID.Short()}
 	t.wait.Init(&p.Env.Clock, t.giveUpWaiting)
 	t.settling.Init(&p.Env.Clock, t.settle)
-	p.transit, t.cost = t, next.Cost()
+	p.transit = t
 	p.enter()
 	t.ask(proto.CodeSetup, request)
 	t.began = p.Env.Now
@@ -114,7 +114,7 @@ func (t *transit) reply(r proto.PathReply) {
 	for _, a := range r.Attestations[1:] {
 		relays = append(relays, a.Attributes)
 	}
-	t.nextLabel, t.setUp = r.Label, t.Env.Since(t.began)
+	t.nextLabel, t.setUp, t.cost = r.Label, t.Env.Since(t.began), t.next.Cost()
 	t.watch = t.Auditor.Watch(audit.Subject{
 		Path: t.id, Source: t.source.ID, Next: t.next, Ahead: t.ahead.Keys(), Behind: t.claim, Place: t.place,
 		Gamma: audit.Gamma(t.Env, relays), Overdue: func() { t.sendReceipt(0, nil) },
@@ -202,7 +202,10 @@ func (t *transit) progress(m env.Message, ack proto.Progress) {
 			t.wait.Set(t.Env.PathWait(len(t.ahead), t.next.RTT())) // as the hops ahead of us now do
 		}
 		least, worst, _ := t.watch.Returns()
-		t.lane.RoundTrip, t.lane.Clear = min(t.previous.RTT()+least, time.Second), worst > 0 && worst < clearFrames*t.Env.FrameTime()
+		t.lane.RoundTrip, t.lane.Clear = min(t.previous.RTT()+least, time.Second), env.Moment{}
+		if worst > 0 && worst < clearFrames*t.Env.FrameTime() {
+			t.Env.Mark(&t.lane.Clear)
+		}
 		t.sendBack(proto.CodeEndAck, m.Body)
 	}
 }
@@ -233,7 +236,7 @@ func (t *transit) routeError(m env.Message, e proto.RouteError) {
 	}
 }
 
-// fail reports that the path ends with us: our next link has failed, or we are leaving.
+// fail reports that the path ends with us: our next link has failed or faded, or we are leaving.
 func (t *transit) fail(leaving bool) {
 	if t.watch == nil {
 		t.giveUpWaiting()

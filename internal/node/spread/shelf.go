@@ -22,8 +22,10 @@ type Shelf interface {
 	Pace(*neighbor.Neighbor) Pace
 	// Wish says what to do about the offer of an edition that we lack.
 	Wish(from identity.ID, offered proto.Entry) Wish
-	// Take checks and stores a document. It returns false for one that no honest node would send.
-	Take(from identity.ID, signed []byte) bool
+	// Checks is how many signatures one document may hold.
+	Checks() int
+	// Take checks and stores a document, given what was asked for. It returns false for one that no honest node would send.
+	Take(from identity.ID, signed []byte, asked []proto.Entry) bool
 }
 
 // A Pace is how eagerly a topic is offered to a neighbour.

@@ -99,11 +99,11 @@ func (s *Spreader) Receive(m env.Message) {
 	}
 	switch p := s.partners[i]; proto.FormOf[proto.SetupForm](m.Body) {
 	case proto.FormSummary:
-		if summary, err := proto.DecodeSummary(m.Body); s.env.Decoded(err) && p.Afford(forQuestions) {
+		if summary, err := proto.DecodeSummary(m.Body); s.env.Decoded(err) && p.Afford(neighbor.ForQuestions, 1) {
 			s.compare(p, summary)
 		}
 	case proto.FormOffer:
-		if offer, err := proto.DecodeOffer(m.Body); s.env.Decoded(err) && p.Afford(forQuestions) {
+		if offer, err := proto.DecodeOffer(m.Body); s.env.Decoded(err) && p.Afford(neighbor.ForQuestions, 1) {
 			s.choose(p, offer)
 		}
 	case proto.FormAnswer:

@@ -5,17 +5,12 @@ import (
 	"time"
 
 	"racsd/internal/node/env"
+	"racsd/internal/node/neighbor"
 	"racsd/internal/proto"
 )
 
 // forgerPause is how long nothing is fetched from a neighbour that sent a false document.
 const forgerPause = 10 * time.Second
-
-// The purposes on which a partner's share of our work is spent.
-const (
-	forQuestions env.Claimant = iota
-	forDocuments
-)
 
 // taking is what we have asked of a partner.
 type taking struct {
@@ -68,20 +63,20 @@ func (s *Spreader) wish(p *partner, shelf Shelf, last request, entry proto.Entry
 	case held != nil && held.Entry == entry:
 		held.settle(p)
 		return Decline
-	case held != nil && held.Serial > entry.Serial:
+	case held != nil && held.Serial > entry.Serial, s.env.Age(p.forged) < forgerPause:
 		return Decline
 	case last.owed == 0 && slices.Contains(last.entries, entry):
 		return Decline // it came, and we did not keep it
 	}
 	// A promise is never renewed, so a neighbour that offers and withholds gains one wait.
 	promised, ok := s.promises.Get(entry)
-	if (ok && s.env.Since(promised) < s.patience()) || s.env.Age(p.forged) < forgerPause {
+	if ok && s.env.Since(promised) < s.patience() {
 		return Later
 	}
 	if wish := shelf.Wish(p.ID, entry); wish != Fetch {
 		return wish
 	}
-	if !p.Afford(forDocuments) {
+	if !p.Afford(neighbor.ForDocuments, shelf.Checks()) {
 		return Later
 	}
 	if !ok {
@@ -109,7 +104,7 @@ func (s *Spreader) take(p *partner, m proto.Documents) {
 	asked := &p.asked[m.Topic-1]
 	for _, signed := range m.Signed {
 		asked.owed--
-		if !shelf.Take(p.ID, signed) {
+		if !shelf.Take(p.ID, signed, asked.entries) {
 			s.env.Mark(&p.forged)
 			*asked = request{}
 			return
