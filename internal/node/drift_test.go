@@ -12,9 +12,9 @@ import (
 	"racsd/internal/proto"
 )
 
-// afterDrift sends from s to d, once so many of s's other links have turned poor. With deaf, the
-// relay passes no flood on.
-func afterDrift(t *testing.T, links int, deaf bool) (floods uint64, outage time.Duration) {
+// afterDrift sends from s to d, once so many of s's other links have begun to lose HELLOs. With deaf,
+// the relay passes no flood on.
+func afterDrift(t *testing.T, links int, loss float64, deaf bool) (floods uint64, outage time.Duration) {
 	m := newMesh(t, vmesh.Options{CheapKeys: true, Medium: vnet.MediumConfig{Rate: 12 * megabit}, Configure: func(name string, cfg *node.Config) {
 		if deaf && name == "relay" {
 			cfg.Seams.Inbound = func(next env.Sink) env.Sink {
@@ -32,7 +32,7 @@ func afterDrift(t *testing.T, links int, deaf bool) (floods uint64, outage time.
 	}
 	m.Run(20 * second)
 	for i := range links {
-		m.Chain(vnet.Quality{BroadcastLoss: 0.3}, "s", fmt.Sprint("passer", i))
+		m.Chain(vnet.Quality{BroadcastLoss: loss}, "s", fmt.Sprint("passer", i))
 	}
 	m.Run(time.Minute)
 	began := m.Now()
@@ -44,15 +44,22 @@ func afterDrift(t *testing.T, links int, deaf bool) (floods uint64, outage time.
 func TestSourceFloodsOnlyWhenSeveralOfItsLinksDrift(t *testing.T) {
 	t.Parallel()
 	for links, wantFlood := range map[int]bool{0: false, 1: false, 4: true} {
-		if floods, outage := afterDrift(t, links, false); (floods > 0) != wantFlood || outage > second/2 {
+		if floods, outage := afterDrift(t, links, 0.3, false); (floods > 0) != wantFlood || outage > second/2 {
 			t.Errorf("%d links drifted: %d floods, and nothing arrived for %v", links, floods, outage)
 		}
 	}
 }
 
+func TestAFewLostHellosAreNoDrift(t *testing.T) {
+	t.Parallel()
+	if floods, _ := afterDrift(t, 4, 0.15, false); floods > 0 {
+		t.Errorf("%d floods", floods)
+	}
+}
+
 func TestFeignedDriftDoesNotTakeTheMapAway(t *testing.T) {
 	t.Parallel()
-	if floods, outage := afterDrift(t, 4, true); floods == 0 || outage > second {
+	if floods, outage := afterDrift(t, 4, 0.3, true); floods == 0 || outage > second {
 		t.Errorf("after %d floods, nothing arrived for %v", floods, outage)
 	}
 }

@@ -275,9 +275,10 @@ func (p *path) routeError(m env.Message, e proto.RouteError) {
 	case e.Leaving: // That is no offence, but a cheat could use it as an excuse again and again.
 		p.flow.Graph.Leaving(relay)
 		p.broke(i+1, relay.ID.Brief()+" is leaving")
-	case i+2 == len(p.route) && !p.flow.search.memory.has(p.route):
+	case i+2 == len(p.route) && !p.flow.search.memory.has(p.route) && p.flow.Graph.MapsLink(relay.ID.Short(), p.route[i+1].ID.Short()):
 		// The destination may only have restarted. If it has not, the next set-up is turned back at once;
-		// if it has, all its sources would otherwise leave its best links together.
+		// if it has, all its sources would otherwise leave its best links together. A link that has faded
+		// instead will show that in its record, so only a mapped one gets this benefit.
 		p.located = true
 		p.flow.lose(p, failed)
 	default:

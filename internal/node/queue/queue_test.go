@@ -142,3 +142,22 @@ func TestStandingBacklogIsThinned(t *testing.T) {
 		t.Errorf("%d frames still stand after %d drops", p.Len(), p.shed)
 	}
 }
+
+func TestGreedySourceLeavesOthersTheirPartOfTheTrickle(t *testing.T) {
+	f := newFixture()
+	greedy, modest := f.path(1, reputation.PenalizedRank), f.path(1, reputation.PenalizedRank)
+	greedy.Source, modest.Source = 1, 2
+	const steps, gap = 6000, 10 * time.Millisecond
+	for step := range steps {
+		f.env.Advance(f.env.Now + gap)
+		f.env.Aired(gap / 4)
+		if greedy.offer(1); step%1000 == 999 {
+			modest.offer(1)
+		}
+		for f.Serve(env.Opening{}) {
+		}
+	}
+	if modest.shed > 0 || greedy.served > steps/20 {
+		t.Errorf("the modest source lost %d frames, and the greedy one got %d of %d through", modest.shed, greedy.served, steps)
+	}
+}

@@ -66,3 +66,24 @@ func TestHeavyUserThatCannotReachItsNeighboursIsServedInFull(t *testing.T) {
 	}
 	wantNobodyWronged(t, m)
 }
+
+// Cheats can make an honest node seem to relay nothing, if they are all its other neighbours.
+func TestSurroundedNodeKeepsLightTrafficOnABusyChannel(t *testing.T) {
+	t.Parallel()
+	m := newMesh(t, vmesh.Options{Medium: vnet.MediumConfig{Rate: 6e6}})
+	m.Chain(perfect, "honest", "relay", "d")
+	m.Chain(perfect, "other", "relay")
+	for i := range 4 {
+		m.Chain(perfect, "honest", m.AddAttacker(fmt.Sprint("x", i), "test-stager").Name)
+	}
+	m.Run(20 * second)
+	m.Start(m.Get("other"), m.Get("d"), heavy)
+	flow := m.Start(m.Get("honest"), m.Get("d"), light)
+	m.Run(41 * second)
+	if tests := outcomes(m.Get("relay"), m.Get("honest")); tests[view.Failed] == 0 {
+		t.Fatalf("the cheats did not get it failed: %v", tests)
+	}
+	if got := flow.Delivery(30*second, 60*second); got < 0.95 {
+		t.Errorf("%.0f%% arrived", 100*got)
+	}
+}
