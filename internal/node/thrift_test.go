@@ -60,6 +60,24 @@ func TestPatientFlowStillLeavesADropperAndLosesLittle(t *testing.T) {
 	wantDelivery(t, flow, began, m.Now()-second, 0.9)
 }
 
+func TestOneLostPacketCostsAThinFlowNoSetUpOnABusyChannel(t *testing.T) {
+	t.Parallel()
+	for _, noise := range []bool{false, true} {
+		m, flow := thinFlow(t, noise)
+		relay := m.Get(m.Get("a").Path(m.Get("d"))[0])
+		m.Run(second * 9 / 10)
+		relay.Attack.SetActive(true) // for the next packet alone
+		m.Run(second / 5)
+		relay.Attack.SetActive(false)
+		flow.Stop()
+		m.Run(10 * second)
+		other := m.Get(map[string]string{"b": "c", "c": "b"}[relay.Name])
+		if spare := other.Summary().Relaying > 0; spare == noise {
+			t.Errorf("noise %v: a second path was set up: %v", noise, spare)
+		}
+	}
+}
+
 func TestRestartedDestinationKeepsItsBestLink(t *testing.T) {
 	t.Parallel()
 	m := newMesh(t, vmesh.Options{CheapKeys: true})

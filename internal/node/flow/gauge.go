@@ -27,7 +27,7 @@ const (
 type tally struct {
 	began                time.Duration
 	bytes, counted, lost int64
-	load                 float64 // the highest
+	congested            bool
 }
 
 // A gauge says how well a path has been carrying traffic.
@@ -50,13 +50,14 @@ type showing struct {
 	rtt     time.Duration
 	lossy   bool
 	slow    bool
-	load    float64
+	// congested means that the channel around us could explain trouble.
+	congested bool
 }
 
 func (s showing) ailing() bool { return s.lossy || s.slow }
 
 // plain reports whether the trouble is more than the load that we can see would explain.
-func (s showing) plain() bool { return s.ailing() && (s.loss > heavyLoss || s.load < quietLoad) }
+func (s showing) plain() bool { return s.ailing() && (s.loss > heavyLoss || !s.congested) }
 
 // owes reports that some of what the path has not confirmed may be lost, and is little enough to send again.
 func (s showing) owes() bool { return s.loss > 0 && s.goodput < bulkRate }
@@ -86,8 +87,8 @@ func (g *gauge) timed(rtt time.Duration) {
 }
 
 // counted takes the news that of so many more packets, so many were lost.
-func (g *gauge) counted(sent, lost int64, load float64) {
-	g.now.load = max(g.now.load, load)
+func (g *gauge) counted(sent, lost int64, congested bool) {
+	g.now.congested = g.now.congested || congested
 	g.now.counted, g.now.lost = g.now.counted+sent, g.now.lost+lost
 	// The cap lets the sum fall back soon after a burst.
 	g.excess = min(max(0, g.excess+lossWeight*lost-sent), 2*lossLimit)
@@ -97,7 +98,7 @@ func (g *gauge) counted(sent, lost int64, load float64) {
 }
 
 func (g *gauge) showing() showing {
-	s := showing{counted: g.now.counted + g.before.counted, rtt: g.rtt, load: max(g.now.load, g.before.load)}
+	s := showing{counted: g.now.counted + g.before.counted, rtt: g.rtt, congested: g.now.congested || g.before.congested}
 	s.loss = float64(max(0, g.now.lost+g.before.lost)) / float64(max(1, s.counted))
 	seconds := max(g.clock.Since(g.before.began), time.Millisecond).Seconds()
 	s.goodput, s.pace = float64(g.now.bytes+g.before.bytes)*(1-s.loss)/seconds, float64(s.counted)/seconds

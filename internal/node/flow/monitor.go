@@ -124,7 +124,15 @@ func (m *monitor) stall() {
 	}
 	m.timer.Set(m.wait())
 	p.probe(0)
-	p.flow.steering.stalled(p)
+	if m.stalls > 1 || !m.frugal() {
+		p.flow.steering.stalled(p)
+	}
+}
+
+// frugal reports that a thin flow crosses a congested channel. One lost packet is enough to stall it, and
+// a set-up for each would make more flows lose one. So it sees first whether its probe arrives.
+func (m *monitor) frugal() bool {
+	return m.gauge.showing().pace < thinPace && (m.path.env.Busy() || m.queueing() > 0)
 }
 
 // arrivals takes an authentic END_ACK, and reports whether it shows that more packets have arrived.
@@ -154,7 +162,7 @@ func (m *monitor) progress(ack proto.Progress, delivered bool) {
 	if ack.Highest < p.seq {
 		m.timer.Set(m.wait())
 	}
-	m.gauge.counted(sent, lost, p.env.Load())
+	m.gauge.counted(sent, lost, m.patient || p.env.Load() >= quietLoad)
 
 	if m.undelivered += lost; delivered {
 		m.undelivered = 0
