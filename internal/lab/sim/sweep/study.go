@@ -155,7 +155,7 @@ func crowdsStudy() Study {
 		scene               string
 		load, broadcastRate float64
 		maxSeeds            int
-	}{{"gateway-200", 1, 6, 3}, {"gateway-200", 0.5, 6, 3}, {"gateway-300", 1, 6, 3}, {"gateway-300", 1, 1, 3}, {"gateway-1000", 1, 6, 1}} {
+	}{{"gateway-200", 1, 6, 0}, {"gateway-200", 0.5, 6, 3}, {"gateway-300", 1, 6, 3}, {"gateway-300", 1, 1, 3}, {"gateway-1000", 1, 6, 1}} {
 		s, _ := scenario.Scene(c.scene)
 		s.Duration.Duration, s.RestartAt.Duration, s.Radio.BroadcastRate = crowdTime, crowdRestart, c.broadcastRate
 		s.Gateway.Up, s.Gateway.Down = c.load*s.Gateway.Up, c.load*s.Gateway.Down
