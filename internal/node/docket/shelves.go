@@ -147,11 +147,9 @@ func (s proofShelf) Wish(_ identity.ID, offered proto.Entry) spread.Wish {
 	known := s.Map.Holds(offered.Subject) || s.Links.Table.Near(offered.Subject) != nil || s.certificates.Find(offered.Subject) != nil
 	// Full stores would otherwise trade strangers' proofs for ever.
 	roomy := s.Env.Network.Open() && s.proofs.fits(proto.MaxMessage)
-	switch {
-	case s.Find(offered.Subject) != nil || (!known && !roomy):
+	// What is put off is offered again and again, so a stranger's proof waits for the recheck instead.
+	if s.Find(offered.Subject) != nil || (!known && (!roomy || !s.affordStranger())) {
 		return spread.Decline
-	case !known && !s.affordStranger():
-		return spread.Later
 	}
 	return spread.Fetch
 }

@@ -15,6 +15,9 @@ const (
 	fewLinks, strongWithin = 4, 2
 	favour                 = 0.5
 	maxListed              = 16
+	// Our sureTrunks cheapest links carry records whatever the map says, since cheats can feign a way round.
+	// The last of them has to be nearly as good as the others.
+	sureTrunks = 3
 	// Any link up to fairCost is listed while there is room: the strong ones may all lead to cheats.
 	fairCost = 20
 	// A weak link is given bridgeWait times τ′ for the map to show a better way round it.
@@ -53,8 +56,9 @@ func (l *lister) choose(listed proto.Links) proto.Links {
 		}
 		far := l.m.nodes[c.id]
 		// Until the far end's record has come, nothing can show a way round its link.
-		k.bypassed = l.bypassed(k, all)
-		trunk := !k.bypassed && (i < fewLinks/2 || (far != nil && c.rank <= strong) || e.Age(k.since) > bridgeWait*e.Network.AckWait)
+		sure := i < sureTrunks && k.cost <= strongWithin*all[min(i, 1)].cost
+		k.bypassed = !sure && l.bypassed(k, all)
+		trunk := !k.bypassed && (sure || (far != nil && c.rank <= strong) || e.Age(k.since) > bridgeWait*e.Network.AckWait)
 		if trunk && !k.trunk {
 			l.m.Spreader.Review()
 		}

@@ -110,6 +110,7 @@ type Map struct {
 
 	lister lister
 	author author
+	mender mender
 	stale  bool // a link has come or gone since the last pruning
 	pruned env.Moment
 	timer  env.Timer
@@ -119,7 +120,7 @@ type Map struct {
 func New(parts Parts) *Map {
 	m := &Map{Parts: parts, nodes: make(map[identity.ShortID]*Node)}
 	m.adrift, m.checks = env.NewFairMap[identity.ShortID, *Node](maxAdrift), env.NewShare(m.Env, checkRate)
-	m.lister, m.author = newLister(m), author{m: m}
+	m.lister, m.author, m.mender = newLister(m), author{m: m}, mender{m: m}
 	m.timer.Init(&m.Env.Clock, m.review)
 	if m.Env.Tuning.Uses(env.Map) {
 		m.Spreader.Shelve(proto.TopicRecords, shelf{m})
@@ -146,6 +147,7 @@ func (m *Map) review() {
 	if m.stale || m.Env.Age(m.pruned) > pruneGap {
 		m.prune()
 	}
+	m.mender.review()
 }
 
 // Get returns a node that is on the map, which may be ourselves, or nil.

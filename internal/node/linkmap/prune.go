@@ -26,9 +26,9 @@ func (m *Map) prune() {
 	for _, n := range before {
 		n.parent, n.hops = nil, 0
 	}
-	m.reached = m.walk()
+	walk, gaps := m.walk()
+	m.reached, m.mender.gaps = shareOut(walk), gaps
 	if len(m.reached) > MaxNodes {
-		m.reached = shareOut(m.reached)
 		for _, n := range m.reached[MaxNodes:] {
 			n.parent, n.hops = nil, 0
 		}
@@ -61,9 +61,10 @@ func (m *Map) prune() {
 	}
 }
 
-// walk visits the nodes that can be reached, breadth first, and hangs each from its parent.
-func (m *Map) walk() []*Node {
-	order := make([]*Node, 0, len(m.nodes))
+// walk visits the nodes that can be reached, breadth first, and hangs each from its parent. It also
+// reports whether they list any node whose record we lack.
+func (m *Map) walk() (order []*Node, gaps bool) {
+	order = make([]*Node, 0, len(m.nodes))
 	visit := func(n, parent *Node, hops int) {
 		if m.admits(n.ID) {
 			n.parent, n.hops, order = parent, hops, append(order, n)
@@ -79,16 +80,18 @@ func (m *Map) walk() []*Node {
 		links := from.links.Value()
 		for i := range links.Len() {
 			id, _ := links.At(i)
-			if n := m.nodes[id]; n != nil && n.hops == 0 && n != m.self && n.Lists(from.item.Subject) {
+			if n := m.nodes[id]; n == nil {
+				gaps = true
+			} else if n.hops == 0 && n != m.self && n.Lists(from.item.Subject) {
 				visit(n, from, from.hops+1)
 			}
 		}
 	}
-	return order
+	return order, gaps
 }
 
-// shareOut orders the nodes of a walk by their claim to room. At every fork the branches take turns,
-// so however many nodes a cheat hangs from itself, they push out only each other.
+// shareOut orders the nodes of a walk by their claim to room and to airtime. At every fork the branches
+// take turns, so however many nodes a cheat hangs from itself, they push out and hold up only each other.
 func shareOut(walk []*Node) []*Node {
 	branches := make(map[*Node][][]*Node) // by the node that they hang from
 	for _, n := range slices.Backward(walk) {

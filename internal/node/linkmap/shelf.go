@@ -85,13 +85,18 @@ func (m *Map) wasteful(from identity.ID) bool {
 
 func (shelf) Checks() int { return 1 }
 
-func (s shelf) Take(from identity.ID, signed []byte, _ []proto.Entry) bool {
+func (s shelf) Take(from identity.ID, signed []byte, asked []proto.Entry) bool {
 	e := s.Env
 	record, err := proto.DecodeRecord(signed)
 	if !e.Decoded(err) {
 		return false
 	}
 	id := record.Signer.ID()
+	// An honest neighbour sends the edition that it offered, or one that has come since.
+	newer := func(offered proto.Entry) bool { return offered.Subject == id.Short() && offered.Serial > record.Serial }
+	if !e.Check(!slices.ContainsFunc(asked, newer), env.DropForged) {
+		return false
+	}
 	n := s.nodes[id.Short()]
 	if n != nil && !e.Check(n.Key == record.Signer && later(spread.ItemOf(id, record.Serial, signed).Entry, n.item.Entry), env.DropReplay) {
 		return true

@@ -12,7 +12,8 @@ const (
 	// gatherFrames is how many frames' time news waits for more.
 	gatherFrames = 5
 	// Everything is checked again after about recheck, in case a neighbour lacks something after all.
-	recheck = 5 * time.Minute
+	// A partner whose summary differs can bring that forward to askedRecheck.
+	recheck, askedRecheck = 5 * time.Minute, 30 * time.Second
 	// Up to fewItems are offered outright; more are summed up first, perBucket in each bucket.
 	fewItems, perBucket = 8, 4
 	// A question that is not answered is repeated after ever longer, up to longestPatience times the first.
@@ -55,6 +56,7 @@ type progress struct {
 	summed   bool          // what it holds has been found out since the last recheck began
 	thorough bool          // a recheck is under way
 	blank    bool          // it wanted most of the last offer, as after a restart
+	began    env.Moment    // the last
 	recheck  time.Duration // when the next begins
 }
 
@@ -102,6 +104,9 @@ func (s *Spreader) ask(p *partner) time.Duration {
 		}
 		if at.recheck == 0 || s.env.Now >= at.recheck {
 			*at = progress{thorough: at.recheck != 0, recheck: s.env.Now + recheck/8 + s.env.Jitter(2*recheck)}
+			if at.thorough {
+				s.env.Mark(&at.began)
+			}
 			for it := range shelf.Items() {
 				it.unsettle(p)
 			}

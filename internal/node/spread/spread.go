@@ -75,6 +75,27 @@ func (s *Spreader) Meet(n *neighbor.Neighbor) {
 	s.timer.Within(0)
 }
 
+// Recheck compares a topic with a neighbour now, whatever the pace.
+func (s *Spreader) Recheck(id identity.ID, topic proto.Topic) {
+	if p := s.partner(id); p != nil {
+		s.recheckNow(p, topic)
+	}
+}
+
+func (s *Spreader) recheckNow(p *partner, topic proto.Topic) {
+	if at := &p.topics[topic-1]; at.recheck != 0 && !at.thorough {
+		at.recheck = s.env.Now
+		s.timer.Within(0)
+	}
+}
+
+func (s *Spreader) partner(id identity.ID) *partner {
+	if i := slices.IndexFunc(s.partners, func(p *partner) bool { return p.ID == id }); i >= 0 {
+		return s.partners[i]
+	}
+	return nil
+}
+
 // Review says that a shelf's pace may have risen for some neighbour.
 func (s *Spreader) Review() {
 	for topic := range proto.TopicProofs {
@@ -93,11 +114,11 @@ func (s *Spreader) News(topic proto.Topic) {
 
 // Receive takes one of the forms from proto.FormSummary to proto.FormProof.
 func (s *Spreader) Receive(m env.Message) {
-	i := slices.IndexFunc(s.partners, func(p *partner) bool { return p.ID == m.Peer })
-	if !s.env.Check(i >= 0, env.DropUnexpected) {
+	p := s.partner(m.Peer)
+	if !s.env.Check(p != nil, env.DropUnexpected) {
 		return
 	}
-	switch p := s.partners[i]; proto.FormOf[proto.SetupForm](m.Body) {
+	switch proto.FormOf[proto.SetupForm](m.Body) {
 	case proto.FormSummary:
 		if summary, err := proto.DecodeSummary(m.Body); s.env.Decoded(err) && p.Afford(neighbor.ForQuestions, 1) {
 			s.compare(p, summary)

@@ -9,12 +9,14 @@ import (
 	"racsd/internal/proto"
 )
 
-// forgerPause is how long nothing is fetched from a neighbour that sent a false document.
-const forgerPause = 10 * time.Second
+// Nothing is fetched from a neighbour that sent a false document for leastPause, and for twice as long
+// after each that soon follows, up to the time of a recheck.
+const leastPause = 10 * time.Second
 
 // taking is what we have asked of a partner.
 type taking struct {
 	forged env.Moment
+	pause  time.Duration // from then
 	asked  [topics]request
 }
 
@@ -32,6 +34,10 @@ func (s *Spreader) compare(p *partner, m proto.Summary) {
 			if sum != m.Buckets[i] {
 				answer.Wanted.Add(i)
 			}
+		}
+		// It may be the partner that lacks something, and it has no other way to ask.
+		if len(answer.Wanted) > 0 && shelf.Pace(p.Neighbor) < Promptly && s.env.Age(p.topics[m.Topic-1].began) > askedRecheck {
+			s.recheckNow(p, m.Topic)
 		}
 	}
 	s.send(p.ID, answer.Encode())
@@ -63,7 +69,7 @@ func (s *Spreader) wish(p *partner, shelf Shelf, last request, entry proto.Entry
 	case held != nil && held.Entry == entry:
 		held.settle(p)
 		return Decline
-	case held != nil && held.Serial > entry.Serial, s.env.Age(p.forged) < forgerPause:
+	case held != nil && held.Serial > entry.Serial, s.env.Age(p.forged) < p.pause:
 		return Decline
 	case last.owed == 0 && slices.Contains(last.entries, entry):
 		return Decline // it came, and we did not keep it
@@ -105,8 +111,11 @@ func (s *Spreader) take(p *partner, m proto.Documents) {
 	for _, signed := range m.Signed {
 		asked.owed--
 		if !shelf.Take(p.ID, signed, asked.entries) {
+			if s.env.Age(p.forged) > 2*recheck {
+				p.pause = 0
+			}
 			s.env.Mark(&p.forged)
-			*asked = request{}
+			p.pause, *asked = min(max(2*p.pause, leastPause), recheck), request{}
 			return
 		}
 	}

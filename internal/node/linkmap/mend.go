@@ -1,0 +1,51 @@
+package linkmap
+
+import (
+	"time"
+
+	"racsd/internal/node/env"
+	"racsd/internal/proto"
+)
+
+// The pause before a comparison doubles from leastMendPause times τ′ to longestMendPause.
+const leastMendPause, longestMendPause = 8, 5 * time.Minute
+
+// A mender gets round cheats that keep records from us. Trunks are few, so cheats can sit on all that
+// lead somewhere. But that shows: records list nodes that we lack. While they do, we compare maps with
+// one other neighbour after another.
+type mender struct {
+	m     *Map
+	gaps  bool       // as of the last pruning
+	since env.Moment // the last comparison, or need of none
+	pause time.Duration
+}
+
+func (d *mender) review() {
+	m, e := d.m, d.m.Env
+	switch {
+	case !d.gaps || m.Filling():
+		d.pause = leastMendPause * e.Network.AckWait
+	case e.Age(d.since) < e.Stretch(d.pause):
+		return
+	default:
+		d.pause = min(2*d.pause, longestMendPause)
+		if k := d.choose(); k != nil {
+			m.Spreader.Recheck(k.ID, proto.TopicRecords)
+		}
+	}
+	e.Mark(&d.since)
+}
+
+// choose draws one of the lasting links that are no trunks, the cheap ones more often.
+func (d *mender) choose() (chosen *link) {
+	m, total := d.m, 0.0
+	for n := range m.Links.Table.All() {
+		if k := m.lister.links[n.ID.Short()]; k != nil && k.lasting && !k.trunk {
+			total += 1 / k.cost
+			if m.Env.Random.Float64()*total < 1/k.cost {
+				chosen = k
+			}
+		}
+	}
+	return chosen
+}
