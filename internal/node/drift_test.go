@@ -14,8 +14,8 @@ import (
 
 // afterDrift sends from s to d, once so many of s's other links have begun to lose HELLOs. With deaf,
 // the relay passes no flood on.
-func afterDrift(t *testing.T, links int, loss float64, deaf bool) (floods uint64, outage time.Duration) {
-	m := newMesh(t, vmesh.Options{CheapKeys: true, Medium: vnet.MediumConfig{Rate: 12 * megabit}, Configure: func(name string, cfg *node.Config) {
+func afterDrift(t *testing.T, seed uint64, links int, loss float64, deaf bool) (floods uint64, outage time.Duration) {
+	m := newMesh(t, vmesh.Options{Seed: seed, CheapKeys: true, Medium: vnet.MediumConfig{Rate: 12 * megabit}, Configure: func(name string, cfg *node.Config) {
 		if deaf && name == "relay" {
 			cfg.Seams.Inbound = func(next env.Sink) env.Sink {
 				return func(m env.Message) {
@@ -41,26 +41,43 @@ func afterDrift(t *testing.T, links int, loss float64, deaf bool) (floods uint64
 	return m.Get("s").Summary().Counters.Discoveries, flow.Outage(began, m.Now()-second)
 }
 
+// Which HELLOs are lost is chance, so each case is tried so many times.
+const driftRuns = 20
+
+// driftFloods counts the runs in which s floods, and checks that none has a longer outage.
+func driftFloods(t *testing.T, links int, loss float64, deaf bool, longest time.Duration) (flooded int) {
+	t.Helper()
+	for seed := range uint64(driftRuns) {
+		floods, outage := afterDrift(t, seed, links, loss, deaf)
+		if outage > longest {
+			t.Errorf("seed %d, %d links drifted: nothing arrived for %v", seed, links, outage)
+		}
+		flooded += int(min(floods, 1))
+	}
+	return flooded
+}
+
 func TestSourceFloodsOnlyWhenSeveralOfItsLinksDrift(t *testing.T) {
 	t.Parallel()
 	for links, wantFlood := range map[int]bool{0: false, 1: false, 4: true} {
-		if floods, outage := afterDrift(t, links, 0.3, false); (floods > 0) != wantFlood || outage > second/2 {
-			t.Errorf("%d links drifted: %d floods, and nothing arrived for %v", links, floods, outage)
+		flooded := driftFloods(t, links, 0.4, false, second/2)
+		if (wantFlood && flooded < driftRuns*3/4) || (!wantFlood && flooded > 0) {
+			t.Errorf("%d links drifted: floods in %d of %d runs", links, flooded, driftRuns)
 		}
 	}
 }
 
 func TestAFewLostHellosAreNoDrift(t *testing.T) {
 	t.Parallel()
-	if floods, _ := afterDrift(t, 4, 0.15, false); floods > 0 {
-		t.Errorf("%d floods", floods)
+	if flooded := driftFloods(t, 4, 0.15, false, second/2); flooded > 0 {
+		t.Errorf("floods in %d of %d runs", flooded, driftRuns)
 	}
 }
 
 func TestFeignedDriftDoesNotTakeTheMapAway(t *testing.T) {
 	t.Parallel()
-	if floods, outage := afterDrift(t, 4, 0.3, true); floods == 0 || outage > second {
-		t.Errorf("after %d floods, nothing arrived for %v", floods, outage)
+	if flooded := driftFloods(t, 4, 0.4, true, second); flooded < driftRuns*3/4 {
+		t.Errorf("floods in %d of %d runs", flooded, driftRuns)
 	}
 }
 

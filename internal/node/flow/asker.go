@@ -23,7 +23,7 @@ const (
 	patientRequests = 2
 
 	// From the third request the pause grows by pauseGrowth each time. It stops at longestPause for a
-	// node that we have reached or can see on the map, and at absentPause for any other address.
+	// node that has answered us or is on the map, and at absentPause for any other address.
 	pauseGrowth               = 1.5
 	longestPause, absentPause = 1500 * time.Millisecond, 20 * time.Second
 	// From easyLoad a request may be put off, with a chance of up to mostHeld.
@@ -86,7 +86,7 @@ func (a *asker) rung() int { return a.fruitless + (a.requests-a.fruitless)/fruit
 func (a *asker) pause() time.Duration {
 	f := a.flow
 	least, longest := max(f.Env.HopWait(), f.Env.Network.AckWait/8), absentPause
-	if f.listed() || !f.destination.IsZero() {
+	if f.listed() || f.Graph.Vertex(topology.ShortOf(f.to)) != nil {
 		longest = longestPause
 	}
 	pause := float64(f.Env.HopWait()) * math.Pow(pauseGrowth, float64(max(0, a.rung()-2))) * (1 + 2*f.Env.Load())

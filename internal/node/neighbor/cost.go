@@ -149,6 +149,14 @@ func (c *helloCount) add(e *env.Env, ref proto.HelloRef) {
 	}
 }
 
+// unbroken is the chance that grownHellos in a row come over the link.
+func (c *helloCount) unbroken() float64 {
+	if c.sent == 0 {
+		return 1
+	}
+	return math.Pow(c.heard/c.sent, grownHellos)
+}
+
 // noteHearing takes the neighbour's word on which of our last HELLOs it heard.
 func (n *Neighbor) noteHearing(recent uint8) {
 	weight := n.layer.env.Calm() * 4 / helloMemory

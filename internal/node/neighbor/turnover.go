@@ -2,25 +2,28 @@ package neighbor
 
 import "time"
 
-// A node whose keyed neighbours all leave takes mostSlowing times as long to prepare its links.
-const mostSlowing = 64
+// Up to usualTurnover, neighbours are merely missed on a noisy channel. Beyond it, preparing links slows
+// steeply: a hundredfold when a third have left.
+const usualTurnover, slowing = 1.0 / 8, 2400
 
 // noteTurnover finds what share of the neighbours with which we have keys are no longer heard. That
-// tells a node on the move, or among others that are, from one whose links will last.
+// tells a node on the move, or among others that are, from one whose links will last. A neighbour whose
+// HELLOs are often lost has probably not left, and counts for less.
 func (t *Table) noteTurnover() {
-	keyed, left := few, 0 // so that one of two is no trend
+	keyed, left := float64(few), 0.0 // so that one of two is no trend
 	for n := range t.All() {
 		if n.current != nil {
 			if keyed++; !n.within(n.heard, overdueAfter) {
-				left++
+				left += n.link.hellos.unbroken()
 			}
 		}
 	}
-	t.turnover = float64(left) / float64(keyed)
+	t.turnover = left / keyed
 }
 
 // Defer lengthens a pause between efforts that pay only if a link lasts. A cheat can feign
 // turnover, so that adds a minute at most.
 func (t *Table) Defer(pause time.Duration) time.Duration {
-	return pause + min(time.Duration(float64(pause)*(mostSlowing-1)*t.turnover*t.turnover), time.Minute)
+	excess := max(0, t.turnover-usualTurnover)
+	return pause + min(time.Duration(float64(pause)*slowing*excess*excess), time.Minute)
 }

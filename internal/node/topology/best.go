@@ -150,8 +150,9 @@ func (w *walk) expand(l *label) {
 	v := w.Vertex(id)
 	for i := 0; v != nil && i < len(v.edges); i++ {
 		e := v.edges[i]
-		if !w.MapsLink(id, e.to) && w.env.Age(e.seen) <= time.Duration(w.caution*float64(edgeLife)) && !w.isCut(id, e.to) && w.vertices.Has(e.to) {
-			w.relax(l, w.Vertex(e.to).Hop, e.cost, false)
+		if age := w.env.Age(e.seen); !w.MapsLink(id, e.to) && age <= time.Duration(w.caution*float64(edgeLife)) && !w.isCut(id, e.to) && w.vertices.Has(e.to) {
+			// The older the finding, the likelier that the link has gone since.
+			w.relax(l, w.Vertex(e.to).Hop, e.cost+float64(age)/float64(edgeLife), false)
 		}
 	}
 }
