@@ -24,6 +24,7 @@ const (
 	strandedAfter = 2500 * time.Millisecond
 	verdictLife   = 10 * time.Second
 	leastHoldLife = 4 * time.Second
+	ownWaitFactor = 3
 	reportGap     = time.Minute // between events that say a destination is unreachable
 )
 
@@ -119,13 +120,14 @@ func (f *flow) waiting() bool { return f.held.Len() > 0 || len(f.diagnostics) > 
 
 func (f *flow) send(b *env.Buffer) {
 	f.upkeep.packets++
-	if f.active != nil && !f.active.monitor.sated() {
+	if f.active != nil {
 		f.Queue.Push(&f.lane, b)
 	} else {
 		if f.held.Len() >= maxHeld || (f.held.Len() > 0 && !f.Env.Pool.Roomy()) {
 			f.reject(f.stranded(), env.DropQueueFull)
 		}
 		f.held.Push(b)
+		f.search.pace.packets++
 		f.holdTimer.Within(f.holdLife())
 	}
 	f.want()
@@ -142,9 +144,18 @@ func (f *flow) reject(unreachable bool, otherwise env.Drop) {
 	f.Env.Pool.Free(b)
 }
 
+// patience is how long the flow holds a packet. It is longer while the packet waits for us, and not
+// for the mesh: for the flow's turn to set up a path, or for room in our queue.
+func (f *flow) patience() time.Duration {
+	if f.active != nil || f.Env.Age(f.search.pace.queued) < f.holdLife()/2 {
+		return ownWaitFactor * f.holdLife()
+	}
+	return f.holdLife()
+}
+
 // tendHeld gives up on packets that have waited too long, and sends the rest once there is a path.
 func (f *flow) tendHeld() {
-	for f.held.Len() > 0 && f.Env.Since(f.held.Head().Born) >= f.holdLife() {
+	for f.held.Len() > 0 && f.Env.Since(f.held.Head().Born) >= f.patience() {
 		f.reject(f.active == nil, env.DropExpired)
 		if f.active == nil && f.Env.Age(f.reported) > reportGap {
 			f.Env.Mark(&f.reported)
@@ -153,8 +164,8 @@ func (f *flow) tendHeld() {
 	}
 	switch {
 	case f.held.Len() == 0:
-	case f.active == nil || f.active.monitor.sated():
-		f.holdTimer.Set(f.holdLife() - f.Env.Since(f.held.Head().Born))
+	case f.active == nil:
+		f.holdTimer.Set(max(f.holdLife()-f.Env.Since(f.held.Head().Born), f.Env.HopWait()))
 	default:
 		f.feed()
 	}
@@ -165,6 +176,10 @@ func (f *flow) tendHeld() {
 // down, as far as half the pace at which they came.
 func (f *flow) feed() {
 	var slowest time.Duration
+	if f.Queue.Own() > f.Env.Tuning.QueueLength/4 { // many flows are catching up at once, and the queue would shed them
+		f.holdTimer.Set(f.Env.HopWait())
+		return
+	}
 	if f.lane.Len() < feedDepth {
 		b := f.held.Pop()
 		if f.held.Len() > 0 {
@@ -306,6 +321,6 @@ func (f *flow) lose(p *path, why string) {
 		}
 	default:
 		f.search.failed(p)
-		f.search.offer(false)
+		f.search.offer(p.watch != nil)
 	}
 }

@@ -150,11 +150,8 @@ func (p *path) blame(symptom audit.Symptom, report audit.Report) {
 		// Packets that seem lost may only be waiting. By then their receipts would show it.
 		p.env.After(min(2*evidence.HoldLimit(p.env.Network), retiredLife/2), func() { p.inquiry.ask(func(audit.Report) {}) })
 	}
-	if next := f.active; next != nil && next != p && next.confirmed == 0 && !finding.Dark && f.search.spurns(next.route) {
-		f.lose(next, "it passes a relay that has just lost packets")
-	}
 	if f.flows.Has(f.to) && (p != f.active || !p.discredited) {
-		f.search.offer(false)
+		f.search.offer(true)
 	}
 }
 

@@ -94,12 +94,6 @@ func (m *monitor) fresh() bool {
 	return m.count == 0 && !m.path.retried && (m.path.hunting || m.setUp < m.path.env.HopWait()*3/4)
 }
 
-// sated reports that a fresh path has had enough packets to show whether it delivers. A flow that has
-// been let down keeps the rest back, or each try would cost the air its whole backlog.
-func (m *monitor) sated() bool {
-	return m.fresh() && m.path.flow.search.record.letDowns > 0 && (m.stalled() || m.path.packets >= darkAtFirst)
-}
-
 func (m *monitor) stalled() bool { return m.stalls > 0 }
 
 func (m *monitor) sent(seq uint32, bytes int) {

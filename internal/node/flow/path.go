@@ -49,6 +49,7 @@ type path struct {
 
 	monitor     monitor
 	inquiry     inquiry
+	trial       trial
 	retried     bool // its route had let us down before, and the search has found no better
 	hunting     bool // another path of the search has lost packets at a known link
 	discredited bool // it did badly while it stood
@@ -72,6 +73,7 @@ func newPath(f *flow, choice topology.Choice) *path {
 	p.timer.Init(&e.Clock, p.timeOut)
 	p.monitor.init(p)
 	p.inquiry.init(p)
+	p.trial.path = p
 	return p
 }
 
@@ -231,12 +233,12 @@ func (p *path) progress(body []byte, ack proto.Progress) {
 		f.Outcomes.Confirmed(f.to)
 	}
 	p.noteUplink(ack.Uplink)
+	if slices.Contains(f.search.attempts, p) {
+		p.trial.progress(ack, delivered)
+	}
 	switch p {
 	case f.active:
 		f.confirm(ack)
-		if f.held.Len() > 0 && p.monitor.count == 0 { // they were kept back until it showed that it delivers
-			f.holdTimer.Within(0)
-		}
 		if delivered {
 			f.starved = env.Moment{}
 			f.search.asker.worked()

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	maxAttempts = 3 // paths being set up at once
+	maxAttempts = 3 // paths being set up or on trial at once
 	// Colluders can list cheap links without end, so one try from the map in waryEvery is a wary one.
 	waryEvery = 4
 	// hurryWait lets a new link settle before a search that was backing off tries it.
@@ -163,6 +163,9 @@ func among(routes []topology.Route, route topology.Route) bool {
 // longer, since the next reply will bring a better one than the last had left over.
 func (s *search) young(p *path) bool {
 	e := s.flow.Env
+	if p.state == open {
+		return p.trial.awaited()
+	}
 	if s.asker.mapped() {
 		return e.Since(p.began) < e.Stretch(e.HopWait()*9/10)
 	}
@@ -181,13 +184,13 @@ func (s *search) choose(shun []topology.Route) (topology.Choice, bool) {
 }
 
 // offer sets up the best known route if the flow has a use for it. To hedge is to start a second
-// attempt beside one that is slow to answer.
+// attempt beside one that is slow to answer or to confirm.
 func (s *search) offer(hedge bool) (topology.Choice, bool) {
 	f := s.flow
 	if f.active != nil {
 		return topology.Choice{}, f.upkeep.improve()
 	}
-	if (hedge && slices.ContainsFunc(s.attempts, s.young)) || (!hedge && s.pace.wait(f.Table) > 0) {
+	if (hedge && slices.ContainsFunc(s.attempts, s.young)) || s.pace.wait(f.Table) > 0 {
 		return topology.Choice{}, false
 	}
 	shun := s.memory.shunned()
@@ -240,11 +243,21 @@ func (s *search) conclude(p *path) {
 	s.attempts = slices.DeleteFunc(s.attempts, func(other *path) bool { return other == p })
 }
 
-// opened takes a path that has been set up.
+// opened takes a path that has been set up. The first is trusted, and any after a let-down is put on trial.
 func (s *search) opened(p *path) {
-	s.conclude(p)
 	s.asker.opened()
 	s.pace = pace{}
+	if f := s.flow; f.active == nil && s.record.letDowns > 0 && f.held.Len() > 0 {
+		p.trial.send()
+		s.timer.Within(p.trial.due - f.Env.Now)
+	} else {
+		s.accept(p)
+	}
+}
+
+// accept gives the flow a path that is ready for it.
+func (s *search) accept(p *path) {
+	s.conclude(p)
 	if s.flow.active == nil {
 		s.timer.Stop()
 	}

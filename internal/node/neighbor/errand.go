@@ -23,6 +23,7 @@ const (
 	FloodedReplies
 	Replies
 	Paths
+	StrangersPaths
 	Searches
 	Testimony
 	Allegations

@@ -67,6 +67,7 @@ type Queue struct {
 	groups  map[identity.ShortID]*group
 	spare   []*group
 	length  int
+	own     int // of those frames
 	served  uint64
 	trickle *env.Share
 }
@@ -80,6 +81,9 @@ func New(e *env.Env) *Queue {
 // Len is the number of frames waiting.
 func (q *Queue) Len() int { return q.length }
 
+// Own is how many of them are this node's own.
+func (q *Queue) Own() int { return q.own }
+
 // Push takes over b. If the queue is full, the oldest frame of the least deserving lane makes way.
 func (q *Queue) Push(l *Lane, b *env.Buffer) {
 	if l.group == nil {
@@ -87,7 +91,7 @@ func (q *Queue) Push(l *Lane, b *env.Buffer) {
 	}
 	b.Since = q.env.Now
 	l.frames.Push(b)
-	q.length++
+	q.count(l, 1)
 	if q.length > q.env.Tuning.QueueLength {
 		q.shed(q.victim(), env.DropQueueFull)
 	}
@@ -212,11 +216,17 @@ func (q *Queue) shed(l *Lane, why env.Drop) {
 }
 
 func (q *Queue) pop(l *Lane) *env.Buffer {
-	q.length--
+	q.count(l, -1)
 	if l.Len() == 1 {
 		q.leave(l)
 	}
 	return l.frames.Pop()
+}
+
+func (q *Queue) count(l *Lane, frames int) {
+	if q.length += frames; l.Own {
+		q.own += frames
+	}
 }
 
 func (q *Queue) join(l *Lane) {
