@@ -80,3 +80,27 @@ func TestProofMustBeTheOneThatWasAskedFor(t *testing.T) {
 		}
 	}
 }
+
+// x asks for collusion under one throwaway key after another, so that its neighbours have proofs to tell of.
+func TestThrowawayCulpritsBuyNoFloods(t *testing.T) {
+	t.Parallel()
+	r := newRig(1, false)
+	r.Chain(perfect, "x", "v", "a")
+	r.Run(10 * second)
+	flooded := 0
+	r.hear["a"] = func(m env.Message) bool {
+		if m.Code == proto.CodeAllegation {
+			flooded++
+		}
+		return true
+	}
+	r.every(second, func(count int) {
+		keys := r.KeysOf(fmt.Sprint("throwaway", count))
+		request := proto.CollusionRequest{Stamp: proto.Stamp{Signer: keys.Key()}, Victim: r.Get("a").ID}
+		r.broadcast("x", proto.CodeCollusion, r.network.ID().Sign(keys, identity.KindCollusion, request.Encode()))
+	})
+	r.Run(20 * second)
+	if held := len(r.Get("a").Blacklist()); flooded > 0 || held == 0 {
+		t.Errorf("a was flooded %d proofs, and holds %d", flooded, held)
+	}
+}

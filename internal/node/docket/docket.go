@@ -109,8 +109,15 @@ func (d *Docket) Accuse(offence proto.Offence, charge proto.Charge) {
 	if !d.concerns(charge.Accused.ID(), offence != proto.LinkBreakage) {
 		return
 	}
-	if signed, verdict, ok := d.Signer.Allegation(offence, charge); ok {
-		d.act(verdict, signed)
+	signed, verdict, ok := d.Signer.Allegation(offence, charge)
+	if !ok {
+		return
+	}
+	// A throwaway key must not buy a flood from everyone in range. A real culprit's neighbours make one.
+	stranger := verdict.Convicts() && d.tie(charge.Accused.ID()) == env.Stranger
+	if d.act(verdict, signed); stranger {
+		d.Spreader.News(proto.TopicProofs)
+	} else {
 		d.announce(signed)
 	}
 }
