@@ -240,3 +240,19 @@ func TestLateMemberOfACrowdCatchesUp(t *testing.T) {
 		t.Errorf("it holds %d of %d revocations", len(late.Blacklist()), absent)
 	}
 }
+
+func TestPassersByDoNotHurryACrowdsFloods(t *testing.T) {
+	t.Parallel()
+	m := newMesh(t, vmesh.Options{CheapKeys: true})
+	s, away := m.Add("s"), m.Add("away")
+	crowd(m, "n", s)
+	m.Run(10 * second)
+	m.Stream(s, away, 5)
+	for i := range 40 {
+		m.Chain(perfect, "s", fmt.Sprint("passer", i))
+		m.Run(second / 2)
+	}
+	if floods := s.Summary().Counters.Discoveries; floods < 5 || floods > 14 {
+		t.Errorf("%d floods in 20 s", floods)
+	}
+}

@@ -2,10 +2,6 @@ package neighbor
 
 import "time"
 
-// Up to usualTurnover, neighbours are merely missed on a noisy channel. Beyond it, preparing links slows
-// steeply: a hundredfold when a third have left.
-const usualTurnover, slowing = 1.0 / 8, 2400
-
 // noteTurnover finds what share of the neighbours with which we have keys are no longer heard. That
 // tells a node on the move, or among others that are, from one whose links will last. A neighbour whose
 // HELLOs are often lost has probably not left, and counts for less.
@@ -21,9 +17,9 @@ func (t *Table) noteTurnover() {
 	t.turnover = left / keyed
 }
 
-// Defer lengthens a pause between efforts that pay only if a link lasts. A cheat can feign
-// turnover, so that adds a minute at most.
+// Defer lengthens a pause between efforts that pay only if a link lasts, by the square of the number of
+// neighbours that seem to have left. A cheat can feign turnover, so that adds a minute at most.
 func (t *Table) Defer(pause time.Duration) time.Duration {
-	excess := max(0, t.turnover-usualTurnover)
-	return pause + min(time.Duration(float64(pause)*slowing*excess*excess), time.Minute)
+	left := t.turnover * float64(max(t.Len(), 2*few))
+	return pause + min(time.Duration(float64(pause)*left*left), time.Minute)
 }
