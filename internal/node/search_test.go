@@ -113,3 +113,39 @@ func TestSearchThatHasMetADropperHurriesOnSlowLinksToo(t *testing.T) {
 	m.Run(20 * second)
 	wantOutage(t, flow, 30*second, m.Now()-2*second, 6500*time.Millisecond)
 }
+
+// Each of these droppers stays silent, so its receipts take a third of a second to be missed.
+func TestSearchDoesNotWaitForEachBadPathsReceipts(t *testing.T) {
+	t.Parallel()
+	seeds(t, 4, func(t *testing.T, m *vmesh.Mesh) {
+		for i := range 8 {
+			m.AddAttacker(fmt.Sprint("x", i), "dropper")
+			m.Chain(perfect, "s", fmt.Sprint("a", i), fmt.Sprint("x", i), "d")
+		}
+		m.Chain(perfect, "s", "p", "q", "r", "d")
+		m.Run(30 * second)
+		f := m.Stream(m.Get("s"), m.Get("d"), 20)
+		m.Run(10 * second)
+		wantOutage(t, f, 30*second, 39*second, 1200*time.Millisecond)
+		wantDelivery(t, f, 30*second, 39*second, 1)
+	})
+}
+
+// For two minutes both ways drop everything, so every relay is suspected as far as doubling goes.
+func TestShortRouteThroughACheatDoesNotWinForEver(t *testing.T) {
+	t.Parallel()
+	seeds(t, 4, func(t *testing.T, m *vmesh.Mesh) {
+		m.AddAttacker("x", "dropper")
+		mended := []*vmesh.Node{m.AddAttacker("b", "dropper-cunning"), m.AddAttacker("e", "dropper-cunning")}
+		m.Chain(perfect, "s", "x", "d")
+		m.Chain(perfect, "s", "a", "b", "c", "e", "f", "d")
+		m.Run(10 * second)
+		f := m.Stream(m.Get("s"), m.Get("d"), 5)
+		for _, n := range mended {
+			m.Run(time.Minute)
+			n.Attack.SetActive(false)
+		}
+		m.Run(22 * second)
+		wantDelivery(t, f, m.Now()-12*second, m.Now()-2*second, 1)
+	})
+}

@@ -23,10 +23,12 @@ const (
 const Heavy = Lost * 3 / 8
 
 const (
-	maxSuspicion      = 64
-	suspicionHalfLife = 3 * time.Minute
-	maxSuspects       = 1024
-	relief            = 0.7 // what is left of a node's suspicion after a round of good service
+	// Suspicion doubles up to settled, and fades slowly. Beyond that it still rises, or a short route through a
+	// cheat would for ever beat a long one whose relays had all been suspected; but that part soon fades.
+	settled                           = 64
+	suspicionHalfLife, excessHalfLife = 3 * time.Minute, 15 * time.Second
+	maxSuspects                       = 1024
+	relief                            = 0.7 // what is left of a node's suspicion after a round of good service
 )
 
 // A suspect is a link, without direction, or a node if low is zero.
@@ -55,11 +57,16 @@ func (s *Suspicion) of(key suspect) float64 {
 	if !ok {
 		return 0
 	}
-	return l.value * math.Exp2(-float64(s.clock.Since(l.at))/float64(suspicionHalfLife))
+	age := float64(s.clock.Since(l.at))
+	value := min(l.value, settled) * math.Exp2(-age/float64(suspicionHalfLife))
+	if l.value > settled {
+		value += (l.value - settled) * math.Exp2(-age/float64(excessHalfLife))
+	}
+	return value
 }
 
 func (s *Suspicion) set(key suspect, value float64) {
-	s.levels.Put(key, level{min(value, maxSuspicion), s.clock.Now})
+	s.levels.Put(key, level{value, s.clock.Now})
 }
 
 // Link is the suspicion of the link between a and b.
@@ -72,13 +79,13 @@ func (s *Suspicion) Node(id identity.ShortID) float64 { return s.of(suspect{high
 // invent links without end, so mere adding would never catch up with what they claim to save.
 func (s *Suspicion) raise(key suspect, weight, growth float64) {
 	value := s.of(key)
-	s.set(key, value+max(value*growth, weight))
+	s.set(key, value+max(min(value, settled)*growth, weight))
 }
 
 // relieve lowers the suspicion of a node that is carrying our traffic well.
 func (s *Suspicion) relieve(id identity.ShortID) {
 	if value := s.Node(id); value > 0 {
-		s.set(suspect{high: id}, value*relief)
+		s.set(suspect{high: id}, min(value, settled)*relief)
 	}
 }
 
