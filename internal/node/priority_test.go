@@ -79,3 +79,17 @@ func TestHeavyDownloadBlacklistsNobody(t *testing.T) {
 	}
 	wantAllGood(t, m)
 }
+
+func TestFirstPacketsPassAnotherFlowsBacklog(t *testing.T) {
+	t.Parallel()
+	m := newMesh(t, vmesh.Options{CheapKeys: true})
+	m.Add("d")
+	m.Chain(perfect, "s", "r", "other")
+	bottleneck(m, "s")
+	m.Run(20 * second)
+	m.Start(m.Get("s"), m.Get("d"), vmesh.Traffic{Rate: 6000, Size: 1400})
+	m.Run(second)
+	f := m.Stream(m.Get("s"), m.Get("other"), 1)
+	m.Run(5 * second)
+	wantDelivery(t, f, 21*second, 25*second, 1)
+}

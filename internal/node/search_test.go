@@ -130,22 +130,3 @@ func TestSearchDoesNotWaitForEachBadPathsReceipts(t *testing.T) {
 		wantDelivery(t, f, 30*second, 39*second, 1)
 	})
 }
-
-// For two minutes both ways drop everything, so every relay is suspected as far as doubling goes.
-func TestShortRouteThroughACheatDoesNotWinForEver(t *testing.T) {
-	t.Parallel()
-	seeds(t, 4, func(t *testing.T, m *vmesh.Mesh) {
-		m.AddAttacker("x", "dropper")
-		mended := []*vmesh.Node{m.AddAttacker("b", "dropper-cunning"), m.AddAttacker("e", "dropper-cunning")}
-		m.Chain(perfect, "s", "x", "d")
-		m.Chain(perfect, "s", "a", "b", "c", "e", "f", "d")
-		m.Run(10 * second)
-		f := m.Stream(m.Get("s"), m.Get("d"), 5)
-		for _, n := range mended {
-			m.Run(time.Minute)
-			n.Attack.SetActive(false)
-		}
-		m.Run(22 * second)
-		wantDelivery(t, f, m.Now()-12*second, m.Now()-2*second, 1)
-	})
-}

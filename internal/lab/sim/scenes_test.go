@@ -72,3 +72,12 @@ func TestStaticRoutesCarryWhatTheyDoOnNS3(t *testing.T) {
 	check("the chain", scene(t, "chain", Static), 2.4)
 	check("the line", scene(t, "line", Static), 4.2)
 }
+
+// On this seed the gateway has the most to catch up with.
+func TestCrowdNearTheChannelsLimitStartsTogether(t *testing.T) {
+	s := scene(t, "gateway-200", RACS)
+	s.Seed, s.Duration.Duration = 14, 15*time.Second
+	if r := mustRun(t, s); r.Delivery < 0.97 {
+		t.Errorf("%.1f%% were delivered", 100*r.Delivery)
+	}
+}

@@ -19,7 +19,7 @@ import (
 
 // strangerRate is how fast we fetch proofs against keys that we have never met. On an open network
 // throwaway keys can convict themselves without end.
-var strangerRate = env.Rate{Every: time.Second, Burst: 64}
+var strangerRate = env.Rate{Every: time.Second / 2, Burst: 128}
 
 type certificateItem struct {
 	spread.Item
@@ -93,7 +93,12 @@ func (s certificateShelf) Pace(n *neighbor.Neighbor) spread.Pace {
 	return spread.Promptly
 }
 
-func (s certificateShelf) Wish(identity.ID, proto.Entry) spread.Wish { return spread.Fetch }
+func (s certificateShelf) Wish(_ identity.ID, offered proto.Entry) spread.Wish {
+	if held := s.Find(offered.Subject); held != nil && held.Serial > offered.Serial {
+		return spread.Decline
+	}
+	return spread.Fetch
+}
 
 func (certificateShelf) Checks() int { return 1 }
 
@@ -105,11 +110,11 @@ func (s certificateShelf) Take(_ identity.ID, signed []byte, _ []proto.Entry) bo
 // A proofShelf is the store of proofs as the Spreader sees it.
 type proofShelf struct {
 	*Docket
-	strangers *env.Limiter
+	strangers *env.Share
 }
 
 func newProofShelf(d *Docket) proofShelf {
-	return proofShelf{d, new(env.Limiter)}
+	return proofShelf{d, env.NewShare(d.Env, strangerRate)}
 }
 
 func (s proofShelf) Items() iter.Seq[*spread.Item] {
@@ -143,21 +148,21 @@ func (s proofShelf) Pace(n *neighbor.Neighbor) spread.Pace {
 	return spread.Promptly
 }
 
-func (s proofShelf) Wish(_ identity.ID, offered proto.Entry) spread.Wish {
+func (s proofShelf) Wish(from identity.ID, offered proto.Entry) spread.Wish {
 	known := s.Map.Holds(offered.Subject) || s.Links.Table.Near(offered.Subject) != nil || s.certificates.Find(offered.Subject) != nil
 	// Full stores would otherwise trade strangers' proofs for ever.
 	roomy := s.Env.Network.Open() && s.proofs.fits(proto.MaxMessage)
 	// What is put off is offered again and again, so a stranger's proof waits for the recheck instead.
-	if s.Find(offered.Subject) != nil || (!known && (!roomy || !s.affordStranger())) {
+	if s.Find(offered.Subject) != nil || (!known && (!roomy || !s.affordStranger(from))) {
 		return spread.Decline
 	}
 	return spread.Fetch
 }
 
 // affordStranger keeps the proofs against keys that nobody has met to a share of the air.
-func (s proofShelf) affordStranger() bool {
-	table := s.Links.Table
-	return s.Env.Spare(s.strangers, env.Rate{Every: table.Divide(strangerRate.Every), Burst: max(1, strangerRate.Burst/table.Toll()/table.Toll())})
+func (s proofShelf) affordStranger(from identity.ID) bool {
+	toll := s.Links.Table.Toll()
+	return s.strangers.Allow(min(toll*toll, strangerRate.Burst/4), env.ByID(from))
 }
 
 // Checks is that of a proof of flooding, which has the most exhibits.

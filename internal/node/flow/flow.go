@@ -176,7 +176,8 @@ func (f *flow) tendHeld() {
 // down, as far as half the pace at which they came.
 func (f *flow) feed() {
 	var slowest time.Duration
-	if f.Queue.Own() > f.Env.Tuning.QueueLength/4 { // many flows are catching up at once, and the queue would shed them
+	// Many flows that catch up at once would overflow the queue. One long lane is no matter: it would make way.
+	if f.Queue.Own(feedDepth) > f.Env.Tuning.QueueLength/4 {
 		f.holdTimer.Set(f.Env.HopWait())
 		return
 	}

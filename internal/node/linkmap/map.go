@@ -22,6 +22,8 @@ import (
 const (
 	// MaxNodes bounds the nodes on the map.
 	MaxNodes = 2048
+	// horizon bounds their distance. It is far beyond any route; a longer chain would only make work.
+	horizon = 4 * proto.MaxHops
 	// maxAdrift more records are held while they cannot be reached, each for at most adriftLife. A
 	// newcomer may get a whole map before the record that joins it to the rest.
 	maxAdrift  = MaxNodes
@@ -58,11 +60,17 @@ type Node struct {
 	links    unique.Handle[proto.Links]
 	disowned []identity.ShortID
 
-	parent  *Node // towards us; nil for a neighbour
-	hops    int   // from us; 0 while it is adrift
-	lost    env.Moment
+	parent *Node // towards us; nil for a neighbour
+	hops   int   // from us; 0 while it is adrift
+	lost   env.Moment
+	// A contested record is passed on even while adrift: it stands above one that could be reached. It may
+	// be from an earlier boot, and then its author must see it to outbid it.
+	contested bool
+
 	changes env.Limiter
 	calm    env.Limiter
+	// The first edition that each neighbour brings is free of those two, or a cheat could spend them on old ones.
+	bringers []identity.ShortID
 
 	accusers int
 	tallied  uint64 // the map's Version when those were counted

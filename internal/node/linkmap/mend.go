@@ -4,18 +4,16 @@ import (
 	"time"
 
 	"racsd/internal/node/env"
-	"racsd/internal/proto"
 )
 
 // The pause before a comparison doubles from leastMendPause times τ′ to longestMendPause.
 const leastMendPause, longestMendPause = 8, 5 * time.Minute
 
 // A mender gets round cheats that keep records from us. Trunks are few, so cheats can sit on all that
-// lead somewhere. But that shows: records list nodes that we lack. While they do, we compare maps with
-// one other neighbour after another.
+// lead somewhere, and an old record does not show that it is old. So once the map has filled, we compare
+// it with one other neighbour after another, ever less often.
 type mender struct {
 	m     *Map
-	gaps  bool       // as of the last pruning
 	since env.Moment // the last comparison, or need of none
 	pause time.Duration
 }
@@ -23,14 +21,14 @@ type mender struct {
 func (d *mender) review() {
 	m, e := d.m, d.m.Env
 	switch {
-	case !d.gaps || m.Filling():
+	case d.pause == 0 || m.Filling():
 		d.pause = leastMendPause * e.Network.AckWait
 	case e.Age(d.since) < e.Stretch(d.pause):
 		return
 	default:
 		d.pause = min(2*d.pause, longestMendPause)
 		if k := d.choose(); k != nil {
-			m.Spreader.Recheck(k.ID, proto.TopicRecords)
+			m.Spreader.Recheck(k.ID)
 		}
 	}
 	e.Mark(&d.since)

@@ -26,8 +26,7 @@ func (m *Map) prune() {
 	for _, n := range before {
 		n.parent, n.hops = nil, 0
 	}
-	walk, gaps := m.walk()
-	m.reached, m.mender.gaps = shareOut(walk), gaps
+	m.reached = shareOut(m.walk())
 	if len(m.reached) > MaxNodes {
 		for _, n := range m.reached[MaxNodes:] {
 			n.parent, n.hops = nil, 0
@@ -49,7 +48,7 @@ func (m *Map) prune() {
 		}
 	}
 	for _, n := range before {
-		if n.hops == 0 {
+		if n.contested = n.contested && n.hops == 0; n.hops == 0 {
 			m.setAdrift(n, env.ByID(m.Env.ID))
 			changed = true
 		}
@@ -61,10 +60,9 @@ func (m *Map) prune() {
 	}
 }
 
-// walk visits the nodes that can be reached, breadth first, and hangs each from its parent. It also
-// reports whether they list any node whose record we lack.
-func (m *Map) walk() (order []*Node, gaps bool) {
-	order = make([]*Node, 0, len(m.nodes))
+// walk visits the nodes that can be reached, breadth first, and hangs each from its parent.
+func (m *Map) walk() []*Node {
+	order := make([]*Node, 0, len(m.nodes))
 	visit := func(n, parent *Node, hops int) {
 		if m.admits(n.ID) {
 			n.parent, n.hops, order = parent, hops, append(order, n)
@@ -75,19 +73,17 @@ func (m *Map) walk() (order []*Node, gaps bool) {
 			visit(n, nil, 1)
 		}
 	}
-	for next := 0; next < len(order); next++ {
+	for next := 0; next < len(order) && order[next].hops < horizon; next++ {
 		from := order[next]
 		links := from.links.Value()
 		for i := range links.Len() {
 			id, _ := links.At(i)
-			if n := m.nodes[id]; n == nil {
-				gaps = true
-			} else if n.hops == 0 && n != m.self && n.Lists(from.item.Subject) {
+			if n := m.nodes[id]; n != nil && n.hops == 0 && n != m.self && n.Lists(from.item.Subject) {
 				visit(n, from, from.hops+1)
 			}
 		}
 	}
-	return order, gaps
+	return order
 }
 
 // shareOut orders the nodes of a walk by their claim to room and to airtime. At every fork the branches

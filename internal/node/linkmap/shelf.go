@@ -22,6 +22,13 @@ var (
 	checkRate = env.Rate{Every: 25 * time.Millisecond, Burst: 8 * MaxNodes}
 )
 
+const maxBringers = 16
+
+// hasTurn reports whether a neighbour has yet to bring an edition of the node's record.
+func (n *Node) hasTurn(from identity.ID) bool {
+	return len(n.bringers) < maxBringers && !slices.Contains(n.bringers, from.Short())
+}
+
 // A shelf is the map as the Spreader sees it.
 type shelf struct{ *Map }
 
@@ -29,6 +36,11 @@ func (s shelf) Items() iter.Seq[*spread.Item] {
 	return func(yield func(*spread.Item) bool) {
 		for n := range s.All() {
 			if !yield(&n.item) {
+				return
+			}
+		}
+		for _, n := range s.adrift.All() {
+			if n.contested && !yield(&n.item) {
 				return
 			}
 		}
@@ -63,11 +75,16 @@ func (m *Map) Pace(n *neighbor.Neighbor) spread.Pace {
 func (s shelf) Wish(from identity.ID, offered proto.Entry) spread.Wish {
 	n := s.nodes[offered.Subject]
 	switch {
+	case n != nil && !later(offered, n.item.Entry):
+		if !n.contested && s.adrift.Has(offered.Subject) {
+			n.contested = true
+			s.Spreader.News(proto.TopicRecords)
+		}
+		return spread.Decline
 	case offered.Subject != from.Short() && s.wasteful(from):
 		return spread.Decline
 	case n == nil || n == s.self:
-	case n.item.Serial == offered.Serial && n.item.Mark > offered.Mark:
-		return spread.Decline
+	case n.hasTurn(from):
 	case !s.lister.isTrunk(from.Short()) && !s.Env.Allow(new(n.calm), calmRate):
 		return spread.Decline
 	case !s.Env.Allow(new(n.changes), changeRate):
@@ -94,7 +111,7 @@ func (s shelf) Take(from identity.ID, signed []byte, asked []proto.Entry) bool {
 	id := record.Signer.ID()
 	// An honest neighbour sends the edition that it offered, or one that has come since.
 	newer := func(offered proto.Entry) bool { return offered.Subject == id.Short() && offered.Serial > record.Serial }
-	if !e.Check(!slices.ContainsFunc(asked, newer), env.DropForged) {
+	if !e.Check(!slices.ContainsFunc(asked, newer), env.DropReplay) {
 		return false
 	}
 	n := s.nodes[id.Short()]
@@ -113,20 +130,26 @@ func (s shelf) Take(from identity.ID, signed []byte, asked []proto.Entry) bool {
 	if hangs {
 		claim = branchOf(n, parent)
 	}
-	if !e.Check(e.Allow(new(n.changes), changeRate) && s.checks.Allow(0, claim...), env.DropBudget) {
+	turn := n.hasTurn(from)
+	if !e.Check((turn || e.Allow(new(n.changes), changeRate)) && s.checks.Allow(0, claim...), env.DropBudget) {
 		return true
 	}
 	if !e.Verify(record.Signer, identity.KindRecord, signed) {
 		return false
 	}
-	if !e.Afford(&n.changes, changeRate) || !s.checks.Afford(claim...) {
+	if !s.checks.Afford(claim...) {
 		return true
 	}
+	if turn {
+		n.bringers = append(n.bringers, from.Short())
+	}
+	e.Allow(&n.changes, changeRate)
 	e.Allow(&n.calm, calmRate)
 	known := s.nodes[id.Short()] != nil
 	s.store(n, record, signed)
 	switch {
 	case known:
+		n.contested = n.hops > 0
 	case hangs && len(s.reached) < MaxNodes:
 		s.hang(n, parent)
 	default:
@@ -157,17 +180,17 @@ func (m *Map) anchor(n *Node, links proto.Links) (parent *Node, hangs bool) {
 			parent = peer
 		}
 	}
-	return parent, parent != nil
+	return parent, parent != nil && parent.hops < horizon
 }
 
-// branchOf lists the nodes from a neighbour of ours down to n.
+// branchOf lists the nodes from a neighbour of ours down to n, as far as a route could go.
 func branchOf(n, parent *Node) []env.Claimant {
 	claim := append(make([]env.Claimant, 0, proto.MaxHops), env.ByID(n.ID))
 	for ; parent != nil; parent = parent.parent {
 		claim = append(claim, env.ByID(parent.ID))
 	}
 	slices.Reverse(claim)
-	return claim
+	return claim[:min(len(claim), proto.MaxHops)]
 }
 
 // hang puts a new node straight on the map. The next prune puts right whatever else has changed.

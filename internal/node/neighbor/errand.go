@@ -23,7 +23,6 @@ const (
 	FloodedReplies
 	Replies
 	Paths
-	StrangersPaths
 	Searches
 	Testimony
 	Allegations

@@ -67,7 +67,6 @@ type Queue struct {
 	groups  map[identity.ShortID]*group
 	spare   []*group
 	length  int
-	own     int // of those frames
 	served  uint64
 	trickle *env.Share
 }
@@ -81,8 +80,15 @@ func New(e *env.Env) *Queue {
 // Len is the number of frames waiting.
 func (q *Queue) Len() int { return q.length }
 
-// Own is how many of them are this node's own.
-func (q *Queue) Own() int { return q.own }
+// Own counts this node's own frames, up to depth for each lane.
+func (q *Queue) Own(depth int) (count int) {
+	for _, l := range q.lanes {
+		if l.Own {
+			count += min(l.Len(), depth)
+		}
+	}
+	return count
+}
 
 // Push takes over b. If the queue is full, the oldest frame of the least deserving lane makes way.
 func (q *Queue) Push(l *Lane, b *env.Buffer) {
@@ -91,7 +97,7 @@ func (q *Queue) Push(l *Lane, b *env.Buffer) {
 	}
 	b.Since = q.env.Now
 	l.frames.Push(b)
-	q.count(l, 1)
+	q.length++
 	if q.length > q.env.Tuning.QueueLength {
 		q.shed(q.victim(), env.DropQueueFull)
 	}
@@ -216,17 +222,11 @@ func (q *Queue) shed(l *Lane, why env.Drop) {
 }
 
 func (q *Queue) pop(l *Lane) *env.Buffer {
-	q.count(l, -1)
+	q.length--
 	if l.Len() == 1 {
 		q.leave(l)
 	}
 	return l.frames.Pop()
-}
-
-func (q *Queue) count(l *Lane, frames int) {
-	if q.length += frames; l.Own {
-		q.own += frames
-	}
 }
 
 func (q *Queue) join(l *Lane) {

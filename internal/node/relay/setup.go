@@ -24,7 +24,7 @@ func (t *Table) Request(m env.Message) {
 	if !t.Env.Check(place > 0 && previous != nil && nodes[place-1].ID == m.Peer, env.DropUnexpected) ||
 		!t.Env.Check(t.Docket.Admit(nodes[0].ID), env.DropBarred) ||
 		!t.Env.Check(!t.byID.Has(hash.ID()), env.DropReplay) ||
-		!t.afford(nodes[0].ID, len(m.Body), place < len(nodes)-1, claim) {
+		!t.Links.AffordErrand(neighbor.Paths, neighbor.Price(len(m.Body)), claim...) {
 		return
 	}
 	pair, err := t.Env.Keys.Agree(request.Source)
@@ -38,18 +38,6 @@ func (t *Table) Request(m env.Message) {
 	} else {
 		openTransit(p, m.Body, nodes, place)
 	}
-}
-
-// afford charges a set-up as an errand. Keys are free on an open network, so sources that are neither
-// on the map nor in range have a part of their own, and pay the toll to go onward.
-func (t *Table) afford(source identity.ID, size int, onward bool, way []env.Claimant) bool {
-	kind, price := neighbor.Paths, neighbor.Price(size)
-	if t.Env.Network.Open() && !t.Graph.Map.Holds(source.Short()) && t.Links.Table.Get(source) == nil {
-		if kind = neighbor.StrangersPaths; onward {
-			price *= t.Links.Table.Toll()
-		}
-	}
-	return t.Links.AffordErrand(kind, price, way...)
 }
 
 // survey lists a path's nodes from the source on, and finds our place. That is 0 if we are not on

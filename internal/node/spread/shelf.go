@@ -20,7 +20,7 @@ type Shelf interface {
 	Signed(*Item) []byte
 	// Pace says how eagerly to offer the topic to a neighbour.
 	Pace(*neighbor.Neighbor) Pace
-	// Wish says what to do about the offer of an edition that we lack.
+	// Wish says what to do about the offer of an edition that we lack. It may be older than ours.
 	Wish(from identity.ID, offered proto.Entry) Wish
 	// Checks is how many signatures one document may hold.
 	Checks() int

@@ -25,7 +25,7 @@ type partner struct {
 	*neighbor.Neighbor
 	slot int
 	giving
-	taking
+	asked [topics]taking
 }
 
 // A Spreader is one node's side of the exchanges with all its neighbours.
@@ -75,10 +75,12 @@ func (s *Spreader) Meet(n *neighbor.Neighbor) {
 	s.timer.Within(0)
 }
 
-// Recheck compares a topic with a neighbour now, whatever the pace.
-func (s *Spreader) Recheck(id identity.ID, topic proto.Topic) {
+// Recheck compares all documents with a neighbour now, whatever the pace.
+func (s *Spreader) Recheck(id identity.ID) {
 	if p := s.partner(id); p != nil {
-		s.recheckNow(p, topic)
+		for topic := range proto.TopicProofs {
+			s.recheckNow(p, topic+1)
+		}
 	}
 }
 

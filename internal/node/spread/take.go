@@ -9,16 +9,22 @@ import (
 	"racsd/internal/proto"
 )
 
-// Nothing is fetched from a neighbour that sent a false document for leastPause, and for twice as long
+// After a false document, nothing of its topic is fetched from that neighbour for leastPause, and for twice as long
 // after each that soon follows, up to the time of a recheck.
 const leastPause = 10 * time.Second
 
-// taking is what we have asked of a partner.
+// taking is what we have asked of a partner on one topic.
 type taking struct {
+	request
 	forged env.Moment
 	pause  time.Duration // from then
-	asked  [topics]request
+	// overtaken is when an offer last came before the documents that we had asked for. Those may
+	// yet come, and be taken for what we have asked for since.
+	overtaken env.Moment
 }
+
+// inStep reports whether the documents that come answer our last request.
+func (s *Spreader) inStep(t *taking) bool { return s.env.Age(t.overtaken) > s.patience() }
 
 // A request is what our last answer on a topic asked for.
 type request struct {
@@ -47,9 +53,13 @@ func (s *Spreader) compare(p *partner, m proto.Summary) {
 func (s *Spreader) choose(p *partner, m proto.Offer) {
 	answer := proto.Answer{Number: m.Number}
 	if shelf := s.shelf(m.Topic); shelf != nil {
+		last := &p.asked[m.Topic-1]
+		if last.owed > 0 {
+			s.env.Mark(&last.overtaken)
+		}
 		var next request
 		for i, entry := range m.Entries {
-			switch s.wish(p, shelf, p.asked[m.Topic-1], entry) {
+			switch s.wish(p, shelf, last, entry) {
 			case Fetch:
 				answer.Wanted.Add(i)
 				next = request{append(next.entries, entry), next.owed + 1}
@@ -58,23 +68,23 @@ func (s *Spreader) choose(p *partner, m proto.Offer) {
 			case Decline:
 			}
 		}
-		p.asked[m.Topic-1] = next
+		last.request = next
 	}
 	s.send(p.ID, answer.Encode())
 }
 
-func (s *Spreader) wish(p *partner, shelf Shelf, last request, entry proto.Entry) Wish {
+func (s *Spreader) wish(p *partner, shelf Shelf, last *taking, entry proto.Entry) Wish {
 	held := shelf.Find(entry.Subject)
 	switch {
 	case held != nil && held.Entry == entry:
 		held.settle(p)
 		return Decline
-	case held != nil && held.Serial > entry.Serial, s.env.Age(p.forged) < p.pause:
+	case s.env.Age(last.forged) < last.pause:
 		return Decline
-	case last.owed == 0 && slices.Contains(last.entries, entry):
+	case last.owed == 0 && s.inStep(last) && slices.Contains(last.entries, entry):
 		return Decline // it came, and we did not keep it
 	}
-	// A promise is never renewed, so a neighbour that offers and withholds gains one wait.
+	// A promise is not renewed before the others have offered again, so one that offers and withholds gains one wait.
 	promised, ok := s.promises.Get(entry)
 	if ok && s.env.Since(promised) < s.patience() {
 		return Later
@@ -93,7 +103,7 @@ func (s *Spreader) wish(p *partner, shelf Shelf, last request, entry proto.Entry
 
 func (s *Spreader) promise(entry proto.Entry) {
 	for old, at := range s.promises.All() {
-		if s.env.Since(at) < longestPatience*s.patience() {
+		if s.env.Since(at) < 3*longestPatience*s.patience() {
 			break
 		}
 		s.promises.Delete(old)
@@ -111,11 +121,9 @@ func (s *Spreader) take(p *partner, m proto.Documents) {
 	for _, signed := range m.Signed {
 		asked.owed--
 		if !shelf.Take(p.ID, signed, asked.entries) {
-			if s.env.Age(p.forged) > 2*recheck {
-				p.pause = 0
+			if asked.request = (request{}); s.inStep(asked) {
+				s.shun(asked)
 			}
-			s.env.Mark(&p.forged)
-			p.pause, *asked = min(max(2*p.pause, leastPause), recheck), request{}
 			return
 		}
 	}
@@ -125,4 +133,12 @@ func (s *Spreader) take(p *partner, m proto.Documents) {
 			s.promises.Delete(entry)
 		}
 	}
+}
+
+func (s *Spreader) shun(t *taking) {
+	if s.env.Age(t.forged) > 2*recheck {
+		t.pause = 0
+	}
+	s.env.Mark(&t.forged)
+	t.pause = min(max(2*t.pause, leastPause), recheck)
 }

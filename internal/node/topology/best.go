@@ -38,12 +38,12 @@ func (g *Graph) Cautious(to netip.Addr, shun []Route, letDowns int, wary bool) (
 	first := walk{Graph: g, target: ShortOf(to), shun: shun, wary: wary, caution: 1 + cautionGrowth*float64(min(letDowns, mostLetDowns))}
 	s := first
 	choice, ok := s.run()
-	if !ok && s.tooLong { // the cheapest ways have used up their hops, which the shortest may not
+	if s.tooLong { // a cheap way has used up its hops, and may have hidden a dearer one that has not
 		s = first
-		s.perHop = lastResort
+		s.fewest = make(map[identity.ShortID]int)
 		choice, ok = s.run()
 	}
-	if ok && (wary || letDowns > 0 || s.perHop > 0) {
+	if ok && (wary || letDowns > 0) {
 		choice.Cost = g.price(choice.Route, shun)
 	}
 	if h, hinted := g.hints.Get(s.target); hinted && g.env.Age(h.at) < hintLife && !choice.Mapped && g.passable(h.route) {
@@ -66,7 +66,7 @@ func (g *Graph) passable(route Route) bool {
 	return first != nil && g.usable(first) && !slices.ContainsFunc(route, func(h Hop) bool { return g.ledger.Convicted(h.ID) })
 }
 
-// A label is the best way found to one node.
+// A label is the best way found to one node, or the best of one length.
 type label struct {
 	Hop
 	doubt, untried float64 // of the node as a relay
@@ -98,14 +98,31 @@ type walk struct {
 	shun    []Route
 	wary    bool
 	caution float64 // multiplies an untried relay's cost, and how long a flood's finding is believed
-	perHop  float64
-	labels  map[identity.ShortID]*label
 	open    steps
 	tooLong bool
+	// A walk that has fewest keeps labels for each length, and there notes the shortest that it has settled.
+	// Any other keeps all under length 0.
+	labels [proto.MaxHops + 1]map[identity.ShortID]*label
+	fewest map[identity.ShortID]int
+}
+
+// outdone reports whether a cheaper way to a node is known that has no more hops.
+func (w *walk) outdone(id identity.ShortID, hops int) bool {
+	fewest, settled := w.fewest[id]
+	return settled && fewest <= hops
+}
+
+func (w *walk) labelsAt(hops int) map[identity.ShortID]*label {
+	if w.fewest == nil {
+		hops = 0
+	}
+	if w.labels[hops] == nil {
+		w.labels[hops] = make(map[identity.ShortID]*label)
+	}
+	return w.labels[hops]
 }
 
 func (w *walk) run() (Choice, bool) {
-	w.labels = make(map[identity.ShortID]*label)
 	self := &label{Hop: Hop{ID: w.env.ID}, mapped: true, sound: true}
 	known := w.Map.Get(w.target) != nil || w.vertices.Has(w.target)
 	for n := range w.neighbors.All() {
@@ -124,13 +141,15 @@ func (w *walk) run() (Choice, bool) {
 		l := w.open[0].to
 		heap.Pop(&w.open)
 		switch {
-		case l.settled:
+		case l.settled || w.outdone(l.ID.Short(), l.hops):
 		case l.ID.Short() == w.target:
 			return l.choice(), true
 		case l.hops == proto.MaxHops:
 			w.tooLong = true
 		default:
-			l.settled = true
+			if l.settled = true; w.fewest != nil {
+				w.fewest[l.ID.Short()] = l.hops
+			}
 			w.expand(l)
 		}
 	}
@@ -158,8 +177,11 @@ func (w *walk) expand(l *label) {
 }
 
 func (w *walk) relax(from *label, to Hop, cost float64, mapped bool) {
-	id := to.ID.Short()
-	l := w.labels[id]
+	id, labels := to.ID.Short(), w.labelsAt(from.hops+1)
+	if w.outdone(id, from.hops+1) {
+		return
+	}
+	l := labels[id]
 	if l == nil {
 		l = &label{Hop: to, cost: math.Inf(1), settled: to.ID == w.env.ID || w.ledger.Convicted(to.ID)}
 		if id != w.target {
@@ -168,7 +190,7 @@ func (w *walk) relax(from *label, to Hop, cost float64, mapped bool) {
 				l.untried = min(l.untried, w.caution*untriedCost)
 			}
 		}
-		w.labels[id] = l
+		labels[id] = l
 	}
 	if l.settled || from.cost+cost >= l.cost {
 		return
@@ -177,7 +199,7 @@ func (w *walk) relax(from *label, to Hop, cost float64, mapped bool) {
 	if from.hops == 0 && id == w.target && slices.ContainsFunc(w.shun, func(r Route) bool { return len(r) == 1 }) {
 		doubt += shunnedCost
 	}
-	total := from.cost + w.perHop + l.untried + cost + doubt
+	total := from.cost + l.untried + cost + doubt
 	if w.wary {
 		total += max(0, 1-cost) + (wariness-1)*doubt
 	}
