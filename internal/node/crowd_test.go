@@ -252,7 +252,7 @@ func TestPassersByDoNotHurryACrowdsFloods(t *testing.T) {
 		m.Chain(perfect, "s", fmt.Sprint("passer", i))
 		m.Run(second / 2)
 	}
-	if floods := s.Summary().Counters.Discoveries; floods < 5 || floods > 0 {
+	if floods := s.Summary().Counters.Discoveries; floods < 5 || floods > 9 {
 		t.Errorf("%d floods in 20 s", floods)
 	}
 }

@@ -130,3 +130,23 @@ func TestSearchDoesNotWaitForEachBadPathsReceipts(t *testing.T) {
 		wantDelivery(t, f, 30*second, 39*second, 1)
 	})
 }
+
+// The cheapest way to c takes all 16 hops, so only a dearer one leads on from there.
+func TestLongCheapWayHidesNoShortOne(t *testing.T) {
+	t.Parallel()
+	seeds(t, 2, func(t *testing.T, m *vmesh.Mesh) {
+		m.AddAttacker("x", "dropper")
+		m.Chain(perfect, "s", "a", "b", "x", "d", "e", "c")
+		detour := []string{"s"}
+		for i := range 15 {
+			detour = append(detour, fmt.Sprint("l", i))
+		}
+		m.Chain(perfect, append(detour, "c")...)
+		m.Run(time.Minute)
+		f := m.Stream(m.Get("s"), m.Get("d"), 10)
+		m.Run(30 * second)
+		m.Chain(perfect, "b", "c")
+		m.Run(20 * second)
+		wantDelivery(t, f, 95*second, 108*second, 1)
+	})
+}

@@ -11,7 +11,6 @@ import (
 	"racsd/internal/lab/vnet"
 	"racsd/internal/node/env"
 	"racsd/internal/node/linkmap"
-	"racsd/internal/node/spread"
 	"racsd/internal/proto"
 	"racsd/internal/view"
 )
@@ -59,8 +58,7 @@ func (r *rig) feed(records [][]byte, limit time.Duration) {
 	for end := r.Now() + limit; len(records) > 0 && r.Now() < end; {
 		batch, offer := records[:min(len(records), proto.MaxOffer)], proto.Offer{Topic: proto.TopicRecords}
 		for _, signed := range batch {
-			m, _ := proto.DecodeRecord(signed)
-			offer.Entries = append(offer.Entries, spread.ItemOf(m.Signer.ID(), m.Serial, signed).Entry)
+			offer.Entries = append(offer.Entries, entryOf(signed))
 		}
 		answer = nil
 		r.unicast("x", "v", proto.CodeSetup, offer.Encode())
@@ -70,7 +68,7 @@ func (r *rig) feed(records [][]byte, limit time.Duration) {
 			if answer == nil || answer.Later.Has(i) {
 				later = append(later, signed)
 			} else if answer.Wanted.Has(i) {
-				r.unicast("x", "v", proto.CodeSetup, proto.Documents{Topic: proto.TopicRecords, Signed: [][]byte{signed}}.Encode())
+				r.deliver(signed)
 			}
 		}
 		records = append(later, records[len(batch):]...)
@@ -111,7 +109,7 @@ func TestLinkNeedsBothItsEnds(t *testing.T) {
 	key := r.key("c")
 	copy(forged, key[:])
 	r.feed([][]byte{r.record(x.Keys, 1<<40, v.ID.Short(), c.ID.Short()), forged}, 5*second)
-	if slices.ContainsFunc(v.Topology().Links, func(e view.Edge) bool { return e.From == x.ID && e.To == c.ID }) || v.Drops("forged") != 1 {
+	if r.mapsLink("v", "x", "c") || v.Drops("forged") != 1 {
 		t.Errorf("v believes the link, or has refused %d forgeries", v.Drops("forged"))
 	}
 	f := r.Stream(v, c, 10)
@@ -159,5 +157,35 @@ func TestRestlessRecordIsNotFetchedOverASideLink(t *testing.T) {
 	}
 	if fetched == 0 || fetched > 4 {
 		t.Errorf("v fetched %d of 30 editions", fetched)
+	}
+}
+
+// Cheats that pass on no record hold the three cheapest links of both a and b, and so bypass the honest one.
+func TestMapIsMendedRoundWithholders(t *testing.T) {
+	t.Parallel()
+	for seed := range uint64(8) {
+		r := newRig(seed, false)
+		for _, name := range []string{"x", "y", "z"} {
+			r.AddAttacker(name, "record-withholder")
+			r.Chain(perfect, "a", name, "b")
+		}
+		r.Chain(vnet.Quality{Latency: 20 * ms}, "a", "b")
+		r.Chain(perfect, "near", "a")
+		r.Chain(perfect, "b", "c", "d", "e", "far")
+		if !r.RunUntil(func() bool { return r.maps("near", "far") && r.maps("far", "near") }, time.Minute) {
+			t.Errorf("seed %d: near has far: %v; far has near: %v", seed, r.maps("near", "far"), r.maps("far", "near"))
+		}
+	}
+}
+
+// Each node of a chain would otherwise cost work and memory in step with its distance.
+func TestInventedChainEndsAtTheHorizon(t *testing.T) {
+	t.Parallel()
+	r := newRig(1, false)
+	r.Chain(perfect, "x", "v")
+	r.Run(10 * second)
+	r.feed(r.invent(200, 1, 1<<40), time.Minute)
+	if size := len(r.Get("v").Topology().Nodes); size != 1+4*proto.MaxHops {
+		t.Errorf("v's map has %d nodes", size)
 	}
 }

@@ -73,10 +73,10 @@ func TestStaticRoutesCarryWhatTheyDoOnNS3(t *testing.T) {
 	check("the line", scene(t, "line", Static), 4.2)
 }
 
-// On this seed the gateway has the most to catch up with.
+// On this seed the gateway signs its first record while only one of its links has lasted.
 func TestCrowdNearTheChannelsLimitStartsTogether(t *testing.T) {
 	s := scene(t, "gateway-200", RACS)
-	s.Seed, s.Duration.Duration = 14, 15*time.Second
+	s.Seed, s.Duration.Duration = 34, 15*time.Second
 	if r := mustRun(t, s); r.Delivery < 0.97 {
 		t.Errorf("%.1f%% were delivered", 100*r.Delivery)
 	}

@@ -60,7 +60,7 @@ func (a *author) review() {
 		e.Mark(&a.pending)
 	}
 	settled := e.Age(m.lister.changed) >= m.Links.Table.Divide(settle*e.Network.AckWait) || e.Age(a.pending) >= longestSettle*e.Network.AckWait
-	if (pressing && e.Allow(&a.prompt, promptRate)) || (settled && a.affords(listed)) {
+	if (pressing && e.Allow(&a.prompt, promptRate)) || (settled && a.affords(listed, record.Links)) {
 		a.publish(record)
 	} else {
 		m.Notice()
@@ -68,7 +68,7 @@ func (a *author) review() {
 }
 
 // affords reports whether the damping allows a new record now.
-func (a *author) affords(listed proto.Links) bool {
+func (a *author) affords(listed, wanted proto.Links) bool {
 	m, e := a.m, a.m.Env
 	spreading := time.Duration(2*min(m.Len(), countedNodes)) * e.Network.AckWait
 	rest := e.Stretch(max(0, spreading-2*fewNodes*e.Network.AckWait))
@@ -76,7 +76,9 @@ func (a *author) affords(listed proto.Links) bool {
 	if !m.Drifting() { // or the record would be out of date again before it had spread
 		misleads, broken = m.lister.amiss(listed)
 	}
-	if misleads {
+	if misleads && wanted.Len() >= 2*listed.Len() { // a record made too early would funnel all our traffic into a few links
+		rest = 0
+	} else if misleads {
 		rest /= 2 * minorFactor
 	} else if broken {
 		rest /= 2

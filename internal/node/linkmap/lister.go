@@ -36,6 +36,7 @@ type link struct {
 	cost     float64
 	least    float64 // of cost, since it last drifted
 	basis    neighbor.Basis
+	compared int // times, by the mender
 	lasting  bool
 	bypassed bool // by cheaper links
 	trunk    bool // it is not, so records spread over it

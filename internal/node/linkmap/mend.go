@@ -1,6 +1,7 @@
 package linkmap
 
 import (
+	"cmp"
 	"time"
 
 	"racsd/internal/node/env"
@@ -28,21 +29,19 @@ func (d *mender) review() {
 	default:
 		d.pause = min(2*d.pause, longestMendPause)
 		if k := d.choose(); k != nil {
+			k.compared++
 			m.Spreader.Recheck(k.ID)
 		}
 	}
 	e.Mark(&d.since)
 }
 
-// choose draws one of the lasting links that are no trunks, the cheap ones more often.
+// choose takes the lasting links that are no trunks in turn, the cheap ones first.
 func (d *mender) choose() (chosen *link) {
-	m, total := d.m, 0.0
-	for n := range m.Links.Table.All() {
-		if k := m.lister.links[n.ID.Short()]; k != nil && k.lasting && !k.trunk {
-			total += 1 / k.cost
-			if m.Env.Random.Float64()*total < 1/k.cost {
-				chosen = k
-			}
+	for n := range d.m.Links.Table.All() {
+		k := d.m.lister.links[n.ID.Short()]
+		if k != nil && k.lasting && !k.trunk && (chosen == nil || cmp.Or(k.compared-chosen.compared, cmp.Compare(k.cost, chosen.cost)) < 0) {
+			chosen = k
 		}
 	}
 	return chosen
