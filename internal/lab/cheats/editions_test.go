@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"racsd/internal/identity"
+	"racsd/internal/lab/vmesh"
+	"racsd/internal/lab/vnet"
 	"racsd/internal/node"
 	"racsd/internal/node/env"
 	"racsd/internal/node/spread"
@@ -173,5 +175,43 @@ func TestBareOffersKeepOutNoOthersProofs(t *testing.T) {
 	}
 	if r.Run(10 * second); len(r.Get("v").State().Proofs) != 5 {
 		t.Errorf("v holds %d of 5 proofs", len(r.Get("v").State().Proofs))
+	}
+}
+
+// x is a trunk of v, and changes its record about every second. Then it rests, and changes it once more.
+func TestRestlessRecordTakesLessOfABusyChannel(t *testing.T) {
+	t.Parallel()
+	fetches := func(noise bool) (count int) {
+		r := newRigOn(1, false, vnet.MediumConfig{Rate: 6e6})
+		r.Chain(perfect, "x", "v", "noise")
+		r.Run(20 * second)
+		if noise {
+			r.Start(r.Get("noise"), r.Get("v"), vmesh.Traffic{Rate: 300, Size: 1400})
+		}
+		r.Run(40 * second)
+		var record []byte
+		wanted := false
+		r.speakFor("x", func(w bool) {
+			if wanted = w; wanted {
+				count++
+				r.After(0, func() { r.deliver(record) })
+			}
+		})
+		offer := func(serial uint64, pause time.Duration) {
+			record = r.record(r.Get("x").Keys, 1<<40+serial, r.Get("v").ID.Short())
+			r.offer(proto.TopicRecords, entryOf(record))
+			r.Run(pause)
+		}
+		for serial := range uint64(20) {
+			offer(serial, 1100*ms)
+		}
+		r.Run(40 * second)
+		if offer(20, second); !wanted {
+			t.Errorf("noise %v: v does not take an edition that comes after a rest", noise)
+		}
+		return count
+	}
+	if quiet, busy := fetches(false), fetches(true); 2*busy > quiet {
+		t.Errorf("v fetched %d editions on a quiet channel, and %d on a busy one", quiet, busy)
 	}
 }

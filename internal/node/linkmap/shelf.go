@@ -22,7 +22,12 @@ var (
 	checkRate = env.Rate{Every: 25 * time.Millisecond, Burst: 8 * MaxNodes}
 )
 
-const maxBringers = 16
+const (
+	maxBringers = 16
+	// On a busy channel an edition stands for at least busyRest, so a record that keeps changing dies out
+	// near its author. One that we pass over in this way comes with the next change, or at a recheck.
+	busyRest = 2 * time.Second
+)
 
 // hasTurn reports whether a neighbour has yet to bring an edition of the node's record.
 func (n *Node) hasTurn(from identity.ID) bool {
@@ -84,6 +89,8 @@ func (s shelf) Wish(from identity.ID, offered proto.Entry) spread.Wish {
 	case offered.Subject != from.Short() && s.wasteful(from):
 		return spread.Decline
 	case n == nil || n == s.self:
+	case s.Env.Busy() && s.Env.Age(n.Arrived) < s.Env.Stretch(busyRest):
+		return spread.Decline // what is put off would be offered again and again, ahead of others' records
 	case n.hasTurn(from):
 	case !s.lister.isTrunk(from.Short()) && !s.Env.Allow(new(n.calm), calmRate):
 		return spread.Decline
