@@ -184,8 +184,20 @@ func paperStudy() Study {
 	return study
 }
 
+// vehiclesStudy repeats the run by which the first release was measured, with the attacks that it knew.
+func vehiclesStudy() Study {
+	study := Study{Name: "vehicles", heads: []string{"Scheme"}}
+	study.columns = slices.Concat(inTime, []column{airtimeColumn, listedColumn, honestListedColumn})
+	s := attacked(scenario.Paper, 100, longTime)
+	first := s.Strategies[:slices.Index(s.Strategies, "key-changer")+1]
+	s.Positions, s.Strategies = false, slices.DeleteFunc(first, func(name string) bool { return name == "throttler" })
+	study.add(s, 0, "racs")
+	study.rows[0].maxSeeds = 6
+	return study
+}
+
 func studies() []Study {
-	return []Study{schemesStudy(), longStudy(), attacksStudy(), ablationStudy(), congestedStudy(), crowdsStudy(), paperStudy()}
+	return []Study{schemesStudy(), longStudy(), attacksStudy(), ablationStudy(), congestedStudy(), crowdsStudy(), paperStudy(), vehiclesStudy()}
 }
 
 // StudyNames lists the studies.
