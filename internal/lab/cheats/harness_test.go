@@ -34,6 +34,7 @@ type rig struct {
 	out       map[string]env.Sink
 	hear      map[string]func(env.Message) bool // false keeps the message from the node's core
 	without   env.Mechanism
+	hellos    time.Duration // the interval of all nodes, if not the default
 	certify   func(name string, c *identity.Certificate)
 }
 
@@ -43,6 +44,9 @@ func newRigOn(seed uint64, members bool, medium vnet.MediumConfig) *rig {
 	r := &rig{network: identity.DefaultNetwork(), out: map[string]env.Sink{}, hear: map[string]func(env.Message) bool{}}
 	r.Mesh = vmesh.New(vmesh.Options{Seed: seed, Medium: medium, CheapKeys: !*realKeys, Configure: func(name string, cfg *node.Config) {
 		cfg.Network, cfg.Tuning.Without = r.network, r.without
+		if r.hellos > 0 {
+			cfg.Tuning.HelloMin, cfg.Tuning.HelloMax = r.hellos, r.hellos
+		}
 		if members {
 			c := identity.Certificate{Node: cfg.Keys.Key().ID(), Name: name}
 			if r.certify != nil {

@@ -61,6 +61,13 @@ func (g *Graph) usable(n *neighbor.Neighbor) bool {
 	return n.Usable() && (!g.env.Tuning.RefuseOld || !n.Old())
 }
 
+// lately reports whether a neighbour that floods have shown is still in range. A flooded reply is a
+// broadcast, which does not count as hearing it.
+func (g *Graph) lately(n *neighbor.Neighbor) bool {
+	v := g.Vertex(n.ID.Short())
+	return v != nil && (n.HeardWithin(edgeLife) || g.env.Age(v.led) <= edgeLife)
+}
+
 func (g *Graph) passable(route Route) bool {
 	first := g.neighbors.Get(route[0].ID)
 	return first != nil && g.usable(first) && !slices.ContainsFunc(route, func(h Hop) bool { return g.ledger.Convicted(h.ID) })
@@ -127,7 +134,7 @@ func (w *walk) run() (Choice, bool) {
 	known := w.Map.Get(w.target) != nil || w.vertices.Has(w.target)
 	for n := range w.neighbors.All() {
 		id, lasting := n.ID.Short(), w.Map.Lasting(n.ID)
-		relays := known && !n.Leaving && (lasting || (n.Confirmed() && w.Map.Get(id) != nil) || (w.vertices.Has(id) && n.HeardWithin(edgeLife)))
+		relays := known && !n.Leaving && (lasting || (n.Confirmed() && w.Map.Get(id) != nil) || w.lately(n))
 		if !w.usable(n) || (id != w.target && !relays) {
 			continue
 		}

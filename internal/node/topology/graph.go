@@ -36,6 +36,7 @@ type Vertex struct {
 	Hop
 	proto.Attributes
 	edges []edge
+	led   env.Moment // when it was last the first hop of a route that we learned
 }
 
 type edge struct {
@@ -112,6 +113,7 @@ func (g *Graph) Describe(h Hop, a proto.Attributes) { g.touch(h).Attributes = a 
 // that of the link into hop i.
 func (g *Graph) Learn(route Route, cost func(i int) float64) {
 	from := g.touch(route[0])
+	g.env.Mark(&from.led)
 	for i := 1; i < len(route); i++ {
 		to := g.touch(route[i])
 		e := from.edge(to.ID.Short())
