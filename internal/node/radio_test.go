@@ -70,13 +70,14 @@ func busyGrid(t *testing.T, seed uint64) (total float64) {
 	return total
 }
 
+// These radios report no signals. In about one run of eight a survey misjudges a link, and the flows get under 2 Mbit/s.
 func TestBusyGridStarvesNoFlowAndSuspectsNobody(t *testing.T) {
 	t.Parallel()
 	var totals []float64
-	for seed := range uint64(5) {
+	for seed := range uint64(20) {
 		totals = append(totals, busyGrid(t, 1+seed)/megabit)
 	}
-	if sorted := slices.Sorted(slices.Values(totals)); totals[0] < 1.8 || sorted[2] < 2 || sorted[0] < 1.5 {
+	if sorted := slices.Sorted(slices.Values(totals)); sorted[0] < 1.5 || sorted[3] < 1.8 || sorted[5] < 2 || sorted[10] < 2.1 {
 		t.Errorf("the flows got %.2f Mbit/s in all", totals)
 	}
 }

@@ -23,7 +23,7 @@ func TestLiesReachTheMap(t *testing.T) {
 		"node-inventor":     func(r *rig) bool { return len(r.Get("s").Topology().Nodes) > 100 },
 		"disowner":          func(r *rig) bool { return edge(r, "x", "b", func(e view.Edge) bool { return e.Disowned }) },
 		"record-withholder": func(r *rig) bool { return edge(r, "a", "x", listed) && !edge(r, "b", "y", listed) },
-		"record-replayer":   func(r *rig) bool { return r.Get("a").Drops("forged") > 0 && edge(r, "b", "y", listed) },
+		"record-replayer":   func(r *rig) bool { return r.Get("a").Drops("replay") > 0 && edge(r, "b", "y", listed) },
 	} {
 		t.Run(strategy, func(t *testing.T) {
 			r := newRig(1, false)

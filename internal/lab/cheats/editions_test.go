@@ -1,6 +1,7 @@
 package cheats_test
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"testing"
@@ -179,11 +180,14 @@ func TestBareOffersKeepOutNoOthersProofs(t *testing.T) {
 }
 
 // x is a trunk of v, and changes its record about every second. Then it rests, and changes it once more.
-func TestRestlessRecordTakesLessOfABusyChannel(t *testing.T) {
+func TestRestlessRecordTakesLessAirInABusyCrowd(t *testing.T) {
 	t.Parallel()
 	fetches := func(noise bool) (count int) {
 		r := newRigOn(1, false, vnet.MediumConfig{Rate: 6e6})
 		r.Chain(perfect, "x", "v", "noise")
+		for i := range 8 {
+			r.Chain(perfect, "v", fmt.Sprint("crowd", i))
+		}
 		r.Run(20 * second)
 		if noise {
 			r.Start(r.Get("noise"), r.Get("v"), vmesh.Traffic{Rate: 300, Size: 1400})

@@ -24,9 +24,10 @@ var (
 
 const (
 	maxBringers = 16
-	// On a busy channel an edition stands for at least busyRest, so a record that keeps changing dies out
+	// In a busy crowd an edition stands for at least busyRest, so a record that keeps changing dies out
 	// near its author. One that we pass over in this way comes with the next change, or at a recheck.
-	busyRest = 2 * time.Second
+	// A sparse mesh has too few other routes to risk that.
+	busyRest, restCrowding = 2 * time.Second, 2
 )
 
 // hasTurn reports whether a neighbour has yet to bring an edition of the node's record.
@@ -89,7 +90,7 @@ func (s shelf) Wish(from identity.ID, offered proto.Entry) spread.Wish {
 	case offered.Subject != from.Short() && s.wasteful(from):
 		return spread.Decline
 	case n == nil || n == s.self:
-	case s.Env.Busy() && s.Env.Age(n.Arrived) < s.Env.Stretch(busyRest):
+	case s.resting(n):
 		return spread.Decline // what is put off would be offered again and again, ahead of others' records
 	case n.hasTurn(from):
 	case !s.lister.isTrunk(from.Short()) && !s.Env.Allow(new(n.calm), calmRate):
@@ -98,6 +99,10 @@ func (s shelf) Wish(from identity.ID, offered proto.Entry) spread.Wish {
 		return spread.Later
 	}
 	return spread.Fetch
+}
+
+func (m *Map) resting(n *Node) bool {
+	return m.Env.Busy() && m.Links.Table.Crowding() > restCrowding && m.Env.Age(n.Arrived) < m.Env.Stretch(busyRest)
 }
 
 // wasteful reports whether records from a neighbour would take scarce air on a poor link, when better
