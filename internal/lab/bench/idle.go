@@ -8,9 +8,15 @@ import (
 	"racsd/internal/lab/testbed"
 )
 
+// afterTraffic outlasts the link surveys that racsd makes for half a minute after the start's pings.
+const afterTraffic = 35 * time.Second
+
 // measureIdle watches the second node of the chain, which has two neighbours.
 func measureIdle(ctx context.Context, t *trial) error {
 	if err := t.startQuietly(ctx); err != nil {
+		return err
+	}
+	if err := testbed.Sleep(ctx, t.options.scaled(afterTraffic)); err != nil {
 		return err
 	}
 	sample := func() (testbed.Usage, uint64, error) {
