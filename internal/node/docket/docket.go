@@ -115,7 +115,8 @@ func (d *Docket) Accuse(offence proto.Offence, charge proto.Charge) {
 	}
 	// A throwaway key must not buy a flood from everyone in range. A real culprit's neighbours make one.
 	stranger := verdict.Convicts() && d.tie(charge.Accused.ID()) == env.Stranger
-	if d.act(verdict, signed); stranger {
+	d.act(verdict, signed)
+	if stranger {
 		d.Spreader.News(proto.TopicProofs)
 	} else {
 		d.announce(signed)

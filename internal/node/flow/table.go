@@ -185,7 +185,7 @@ func (t *Table) Found(route topology.Route) {
 // In a crowd one more opens no new way, and among movers they come all the time.
 func (t *Table) LinkUp(n *neighbor.Neighbor) {
 	for to, f := range t.flows.All() {
-		if f.active == nil && (to == n.ID.Address() || (t.crowding() <= 2 && t.Env.Spare(&t.hurries, hurryRate))) {
+		if f.active == nil && (to == n.ID.Address() || (!t.Links.Table.Crowded() && t.Env.Spare(&t.hurries, hurryRate))) {
 			f.search.hurry()
 		}
 	}

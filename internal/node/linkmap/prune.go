@@ -48,7 +48,8 @@ func (m *Map) prune() {
 		}
 	}
 	for _, n := range before {
-		if n.contested = n.contested && n.hops == 0; n.hops == 0 {
+		n.contested = n.contested && n.hops == 0
+		if n.hops == 0 {
 			m.setAdrift(n, env.ByID(m.Env.ID))
 			changed = true
 		}

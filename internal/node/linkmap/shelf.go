@@ -27,7 +27,7 @@ const (
 	// In a busy crowd an edition stands for at least busyRest, so a record that keeps changing dies out
 	// near its author. One that we pass over in this way comes with the next change, or at a recheck.
 	// A sparse mesh has too few other routes to risk that.
-	busyRest, restCrowding = 2 * time.Second, 2
+	busyRest = 2 * time.Second
 )
 
 // hasTurn reports whether a neighbour has yet to bring an edition of the node's record.
@@ -102,7 +102,7 @@ func (s shelf) Wish(from identity.ID, offered proto.Entry) spread.Wish {
 }
 
 func (m *Map) resting(n *Node) bool {
-	return m.Env.Busy() && m.Links.Table.Crowding() > restCrowding && m.Env.Age(n.Arrived) < m.Env.Stretch(busyRest)
+	return m.Env.Busy() && m.Links.Table.Crowded() && m.Env.Age(n.Arrived) < m.Env.Stretch(busyRest)
 }
 
 // wasteful reports whether records from a neighbour would take scarce air on a poor link, when better

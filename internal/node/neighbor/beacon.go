@@ -139,7 +139,7 @@ func (b *Beacon) near(n *Neighbor) proto.Near {
 // answer sends a HELLO_ACK. If the channel cannot spare one, the next HELLO has to do. So it has in
 // a crowd, where those that have missed us are far off and cost most to reach.
 func (b *Beacon) answer(n *Neighbor) {
-	if b.Table.Len() > 2*few {
+	if b.Table.Crowded() {
 		return
 	}
 	if (n.way == proto.Witnessed && !n.dueForSearch()) || !b.env.Spare(&b.answers, env.Rate{Every: b.Table.Divide(answerGap), Burst: 4}) {

@@ -212,5 +212,8 @@ func (t *Table) Toll() int {
 // Crowding is how many times more than a few neighbours we have, and at least 1.
 func (t *Table) Crowding() float64 { return float64(max(few, t.Len())) / few }
 
+// Crowded reports whether we have over twice that many.
+func (t *Table) Crowded() bool { return t.Len() > 2*few }
+
 // Divide is that of the table that holds the neighbour.
 func (n *Neighbor) Divide(pause time.Duration) time.Duration { return n.layer.Table.Divide(pause) }

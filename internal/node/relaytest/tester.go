@@ -133,7 +133,7 @@ func (t *Tester) start(n *neighbor.Neighbor, s *subject, why cause) {
 // just when sources are searching and need the air. The dearer the link and the fuller the channel, the longer.
 func (t *Tester) opportune(n *neighbor.Neighbor) bool {
 	odds := max(1, n.Cost()) / t.Env.Calm()
-	return t.Links.Table.Crowding() <= 2 || t.Env.Random.Float64()*odds*odds*t.Links.Table.Crowding() < 2
+	return !t.Links.Table.Crowded() || t.Env.Random.Float64()*odds*odds*t.Links.Table.Crowding() < 2
 }
 
 // spend charges a budget for one long test.

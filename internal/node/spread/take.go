@@ -121,7 +121,8 @@ func (s *Spreader) take(p *partner, m proto.Documents) {
 	for _, signed := range m.Signed {
 		asked.owed--
 		if !shelf.Take(p.ID, signed, asked.entries) {
-			if asked.request = (request{}); s.inStep(asked) {
+			asked.request = request{}
+			if s.inStep(asked) {
 				s.shun(asked)
 			}
 			return

@@ -154,7 +154,8 @@ func (w *walk) run() (Choice, bool) {
 		case l.hops == proto.MaxHops:
 			w.tooLong = true
 		default:
-			if l.settled = true; w.fewest != nil {
+			l.settled = true
+			if w.fewest != nil {
 				w.fewest[l.ID.Short()] = l.hops
 			}
 			w.expand(l)
